@@ -70,7 +70,7 @@ class Model:
 
     def __init__(self, written: ir.Model, model: ir.Model, diagnostics: tuple[Diagnostic, ...]) -> None:
         self._written, self._model, self._diagnostics = written, model, diagnostics
-        self._simulator = Simulator(model)
+        self._simulator = Simulator(written, model)
 
     def run(
         self,
@@ -140,4 +140,5 @@ class Model:
         return text
 
     def __repr__(self) -> str:
-        return f"<epic.Model {self._model.name}: {', '.join(self._model.states)}>"
+        states = ", ".join(state for state in self._model.states if not ir.is_internal(state))
+        return f"<epic.Model {self._model.name}: {states}>"

@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable
@@ -41,7 +42,9 @@ def show_json(report: dict[str, Any]) -> None:
 def _assignment(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for text in texts:
-        name, sign, value = text.partition("=")
+        within = re.match(r"[^=\[]*\[[^\]]*\]", text)  # a subscript may have an = of its own
+        sign_at = text.find("=", within.end() if within else 0)
+        name, sign, value = (text[:sign_at], "=", text[sign_at + 1 :]) if sign_at >= 0 else (text, "", "")
         if not sign or not name.strip():
             raise click.BadParameter(f"write NAME=VALUE, not {text!r}")
         found.pop(name.strip(), None)
@@ -81,10 +84,12 @@ def solver_options(command: Command) -> Command:
         click.option("--step", type=NUMBER, help="The time between rows of the result."),
         click.option(
             "--method",
-            type=click.Choice(["auto", "euler", "rk2", "rk4", "stiff", "lsoda"], case_sensitive=False),
+            type=click.Choice(
+                ["auto", "euler", "rk2", "rk4", "stiff", "lsoda", "gillespie", "tau"], case_sensitive=False
+            ),
             help="By default the model's own choice, else auto.",
         ),
-        click.option("--dt", type=NUMBER, help="The step of euler, rk2 and rk4, and of a map."),
+        click.option("--dt", type=NUMBER, help="The step of euler, rk2 and rk4, of a map, or of fixed tau leaps."),
         click.option("--rtol", type=float, help="Relative tolerance of the adaptive methods.  [default: 1e-8]"),
         click.option("--atol", type=float, help="Their absolute tolerance.  [default: 1e-12]"),
     ]

@@ -18,7 +18,9 @@ from epic.cli.progress import progress_bar
 @click.option(
     "--select", metavar="A,B", multiple=True, help="The variables to report, in place of the states and outputs."
 )
-@click.option("--seed", type=int, help="For a model that draws random numbers. By default one is drawn and reported.")
+@click.option(
+    "--seed", type=int, help="For gillespie, tau, or a model that draws. By default one is drawn and reported."
+)
 @click.option("--runs", type=int, metavar="N", help="Run it N times, and add the column `run`.")
 @click.option("--summary", is_flag=True, help="With --runs: the mean, sd, median and 95% range in place of each run.")
 @click.option("--jobs", type=int, metavar="N", help="Threads for the runs.  [default: all cores]")
@@ -40,6 +42,7 @@ def run(
     \b
     Examples:
       epic run sirs.mdl --set beta=30 --plot sirs.png
+      epic run sir.mdl --method gillespie --runs 1000 --summary --plot runs.png
       epic run age.R --params flu.json --stop 365 --step 7 -o flu.csv
     """
     from epic.runtime import export
@@ -55,16 +58,20 @@ def run(
         result = model.run(params, select=select or None, progress=progress, **options)
     if result.seed != options["seed"]:
         click.echo(f"To repeat this run, pass --seed {result.seed}", err=True)
+    extinction = result.extinction() if result.runs else None
     table = result.summary() if summary else result
     if output:
         table.save(output)
     if plot:
         result.plot(plot)
     if as_json:
-        export.write_json(table, sys.stdout)
+        export.write_json(table, sys.stdout, {"extinction": extinction._asdict()} if extinction and summary else {})
     elif sys.stdout.isatty():
         from epic.cli.terminal import show_result
 
         show_result(result, [path for path in (output, plot) if path])
     elif not output:
         export.write_delimited(table, sys.stdout)
+    if extinction:
+        sys.stdout.flush()
+        click.echo(extinction, err=True)

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 
 from epic.dsl import boxes
 from epic.dsl.boxes import Box
-from epic.dsl.passes.program import Program, rate_name
+from epic.dsl.lowering.events import COMING, WAITING
+from epic.dsl.passes.program import Program
 from epic.dsl.passes.stages import Stage
 
 _CACHE_LINE = 8
@@ -31,13 +32,15 @@ class Layout:
     def __init__(self, program: Program) -> None:
         plan, extents, states = program.plan, program.extents, program.plan.model.states
         self.states = Region(states, extents, len(states))
-        self.rates = {rate_name(state): self.states.offsets[state] for state in states}
+        self.results = Region(program.results, extents, len(program.results))
+        self.rates = self.results.offsets
         self.row = Region(program.columns, extents, len(program.columns))
         stepwise = [name for name, stage in program.stages.items() if stage <= Stage.SEGMENT]
         constants = [*plan.inputs, *(statement.target for statement in plan.constants)]
         checks = [check.target for own in plan.checks.values() for check in own]
-        self.kept = Region([*states, *constants, *checks, *stepwise], extents, len(states))
+        self.kept = Region([*states, *constants, *checks, *plan.model.held, *stepwise], extents, len(states))
         self.history = Region(program.remembered, extents, len(program.remembered))
         moving = [statement.target for statement in (*plan.start, *program.per_step)]
-        outside = {"", *states, *self.rates}
+        outside = {"", *states, *plan.model.held, *self.rates}
         self.scratch = Region([name for name in moving if name not in outside], extents)
+        self.marks = Region([WAITING, COMING] if plan.model.events else [], extents, 2)

@@ -146,6 +146,8 @@ class Printer:
             fault, key, *parameters = map(self.value, node.args[1:])
             return f"DRAW({node.op.removeprefix(DRAW)}, {fault}, {key}, {', '.join(parameters)})"
         args = [self.value(arg) for arg in node.args]
+        if node.op == "share" and isinstance(source := node.args[0], Ref):
+            args.insert(0, self.offset(source, self.layout.states.offsets[source.name]))
         return self.applied(node.op, ["run", *args] if node.op in OF_THE_RUN else args)
 
     def applied(self, op: str, args: Sequence[str]) -> str:

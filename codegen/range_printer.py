@@ -17,20 +17,20 @@ class RangePrinter(Printer):
         super().__init__(program, layout, local)
         self.plain = Printer(program, layout, ())
 
-    def _is_still(self, node: Expr) -> bool:
+    def is_still(self, node: Expr) -> bool:
         return stage_of(node, self.program.stages) <= Stage.SEGMENT
 
     def literal(self, value: float) -> str:
         return f"exactly({number(value)})"
 
     def value(self, node: Expr) -> str:
-        return f"exactly({self.plain.value(node)})" if self._is_still(node) else super().value(node)
+        return f"exactly({self.plain.value(node)})" if self.is_still(node) else super().value(node)
 
     def settled(self, node: Expr) -> str:
-        return self.plain.value(node) if self._is_still(node) else f"settle({self.value(node)}, &changed)"
+        return self.plain.value(node) if self.is_still(node) else f"settle({self.value(node)}, &changed)"
 
     def condition(self, node: Expr) -> str:
-        return self.plain.condition(node) if self._is_still(node) else f"({self.settled(node)} != 0)"
+        return self.plain.condition(node) if self.is_still(node) else f"({self.settled(node)} != 0)"
 
     def root(self, node: Root) -> str:
         return f"exactly({super().root(node)})"

@@ -19,23 +19,23 @@ from epic.dsl.passes.statements import Latch, Statement
 Code = list[str]
 
 
-def _block(head: str, body: Code) -> Code:
+def block(head: str, body: Code) -> Code:
     return [f"{head} {{".lstrip(), *(f"  {line}" for line in body), "}"]
 
 
-def _over_elements(printer: Printer, statement: Statement, body: Code) -> Code:
+def over_elements(printer: Printer, statement: Statement, body: Code) -> Code:
     if statement.directions:
         nest = list(zip(statement.loops, statement.directions, strict=True))
     else:
         nest = [(loop, 1) for loop in reversed(statement.loops)]
     for loop, direction in reversed(nest):
-        body = _block(printer.loop(loop, direction), body)
+        body = block(printer.loop(loop, direction), body)
     return body
 
 
-def _within(printer: Printer, scope: Scope, body: Code) -> Code:
+def within(printer: Printer, scope: Scope, body: Code) -> Code:
     for step in reversed(scope):
-        body = _block(printer.loop(step) if isinstance(step, Loop) else f"if {printer.condition(step)}", body)
+        body = block(printer.loop(step) if isinstance(step, Loop) else f"if {printer.condition(step)}", body)
     return body
 
 
@@ -51,12 +51,12 @@ def _store(printer: Printer, statement: Statement) -> Code:
 def _assignment(printer: Printer, statement: Statement) -> Code:
     value = statement.value
     if not isinstance(value, Reduce) or not _runs_across_rows(statement, value):
-        return _over_elements(printer, statement, _store(printer, statement))
+        return over_elements(printer, statement, _store(printer, statement))
     # Each element still adds its terms in order, but all elements advance together, which vectorises.
     total = printer.place(statement.element)
-    clear = _over_elements(printer, statement, [f"{total} = {printer.literal(IDENTITIES[value.op])};"])
-    gather = _over_elements(printer, statement, [f"{total} = {printer.gathered(value, total)};"])
-    return clear + _block(printer.loop(value.loop), gather)
+    clear = over_elements(printer, statement, [f"{total} = {printer.literal(IDENTITIES[value.op])};"])
+    gather = over_elements(printer, statement, [f"{total} = {printer.gathered(value, total)};"])
+    return clear + block(printer.loop(value.loop), gather)
 
 
 def _runs_across_rows(statement: Statement, total: Reduce) -> bool:
@@ -85,12 +85,14 @@ class Routines:
             if statement.target not in printer.local and not is_internal(statement.target):
                 slot = printer.offset(statement.element, self.layout.kept.offsets[statement.target])
                 body = [f"if (!run->given[{slot}]) {body[0]}"]
-            code += _over_elements(printer, statement, body)
+            code += over_elements(printer, statement, body)
         return code
 
     def rates(self) -> Code:
         printer = Printer(self.program, self.layout, self._local(self.program.rates))
-        printer.fuses = self.program.adaptive
+        printer.fuses = (
+            self.program.adaptive and not self.program.plan.model.jumps
+        )  # a rate of 0 must not become -1e-17
         statements = (s._replace(value=fused(s.value)) if printer.fuses else s for s in self.program.rates)
         return _declarations(printer) + [line for statement in statements for line in _assignment(printer, statement)]
 
@@ -104,8 +106,12 @@ class Routines:
         for name, start in row.offsets.items():
             copy = Statement(name, self.program.extents[name], Ref(name))
             body = [f"row[{printer.offset(copy.element, start)}] = {printer.place(copy.element)};"]
-            code += _over_elements(printer, copy, body)
+            code += over_elements(printer, copy, body)
         return code
+
+    def firings(self) -> Code:
+        events = enumerate(self.program.firings, 1)
+        return [line for number, own in events for line in block(f"if (event == {number})", self.plain(own))]
 
     def latch(self) -> Code:
         printer = Printer(self.program, self.layout, self._moving(self.program.switching))
@@ -116,8 +122,8 @@ class Routines:
                 store = (
                     f"{'if (timers_too) ' * latch.of_time}{printer.place(latch.slot)} = {printer.value(latch.value)};"
                 )
-                body += _within(printer, latch.scope, [store])
-            code += _over_elements(printer, statement, body + _store(printer, statement))
+                body += within(printer, latch.scope, [store])
+            code += over_elements(printer, statement, body + _store(printer, statement))
         return code
 
     def may_change(self, of_time: bool) -> Code:
@@ -136,12 +142,12 @@ class Routines:
         code = _declarations(printer)
         for statement in statements:
             body = [line for latch in statement.latches for line in self._comparison(printer, latch)]
-            code += _over_elements(printer, statement, body + _store(printer, statement))
+            code += over_elements(printer, statement, body + _store(printer, statement))
         return code
 
     def _comparison(self, printer: RangePrinter, latch: Latch) -> Code:
         test = f"departs({printer.value(latch.value)}, {printer.place(latch.slot)})"
-        return _within(printer, latch.scope, [f"if ({test}) return {self.latches.index(latch) + 1};"])
+        return within(printer, latch.scope, [f"if ({test}) return {self.latches.index(latch) + 1};"])
 
     def linearise(self) -> tuple[Code, int]:
         """Lists the Jacobian's edges; also returns how many nodes there are. jacobian.h explains both."""
@@ -163,7 +169,7 @@ class Routines:
                     remember,
                 ]
                 nodes += boxes.size(statement.box) * bool(terms)
-            code += _over_elements(printer, statement, body if statement.box else _block("", body))
+            code += over_elements(printer, statement, body if statement.box else block("", body))
         return code, nodes
 
     def _node(self, printer: Printer, source: Ref | Time) -> str:
@@ -182,7 +188,7 @@ class Routines:
             for condition in reversed(changing):
                 weight = call("if", condition, weight, ZERO)
         edge = f"add_edge(run, node, {self._node(printer, term.source)}, {printer.value(weight)});"
-        return _within(printer, scope, [edge])
+        return within(printer, scope, [edge])
 
     def _changing_conditions(self, scope: Scope) -> Sequence[Expr]:
         """The innermost conditions of a scope, as far as they can change during a run."""

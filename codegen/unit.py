@@ -8,10 +8,8 @@ from epic.codegen.layout import Layout
 from epic.codegen.routines import Routines
 from epic.dsl import boxes
 from epic.dsl.distributions import is_draw
-from epic.dsl.expr import Call, Past, Ref, Root, walk, walk_scoped
-from epic.dsl.passes.indices import counter_ranges
+from epic.dsl.expr import Call, Past, Root, walk
 from epic.dsl.passes.program import Program
-from epic.dsl.passes.statements import Statement
 
 HEADERS = Path(__file__).with_name("c")
 _TEMPLATE = Path(__file__).with_name("templates") / "unit.c.jinja"
@@ -25,10 +23,11 @@ SOLVERS = {
     "explicit": "explicit.h",
     "stiff": "rosenbrock.h",
     "lsoda": "external.h",
+    "gillespie": "jumps.h",
+    "tau": "jumps.h",
 }
 _ORDERS = {"map": 0, "euler": 1, "rk2": 2, "rk4": 4}
 _LONG_CODE = 100_000
-_ARITHMETIC = ("add", "neg", "mul", "if", "fma")
 
 
 @functools.cache
@@ -36,23 +35,10 @@ def _fixed_text_digest() -> str:
     return sha256(b"".join(path.read_bytes() for path in (_TEMPLATE, *sorted(HEADERS.glob("*.h"))))).hexdigest()
 
 
-def operations(statements: list[Statement]) -> int:
-    """Roughly how much work one pass over the statements is."""
-    total = 0
-    for statement in statements:
-        latches = [(latch.value, latch.scope) for latch in statement.latches]
-        for value, outer in [(statement.value, ()), *latches]:
-            for part, scope in walk_scoped(value, statement.loops + outer):
-                if isinstance(part, Call | Ref) or part is value:
-                    repeats = min(boxes.size(tuple(counter_ranges(scope).values())), 10**8) if scope else 1
-                    total += repeats * (10 if isinstance(part, Call) and part.op not in _ARITHMETIC else 1)
-    return total
-
-
 def has_shadow(program: Program) -> bool:
     """Whether a fixed-step run can be followed by one with twice the step, to check its accuracy."""
     model = program.plan.model
-    return not (model.discrete or model.stepwise or program.resets)
+    return not (model.discrete or model.stepwise or program.resets or model.events)
 
 
 class Unit:
@@ -66,7 +52,11 @@ class Unit:
             "observe": routines.row(program.observe, layout.row),
         }
         bodies["record"] = routines.row(program.record, layout.history)
-        bodies.update((name, routines.plain(getattr(program, name))) for name in ("updates", "limits", "resets"))
+        bodies.update(
+            (name, routines.plain(getattr(program, name))) for name in ("updates", "limits", "resets", "after_row")
+        )
+        if program.firings:
+            bodies["marking"], bodies["firings"] = routines.row(program.marking, layout.marks), routines.firings()
         parts = [part for statement in (*program.setup, *program.per_step) for part in walk(statement.value)]
         parts += [part for latch in routines.latches for part in walk(latch.value)]
         levels = [latch for latch in routines.latches if not latch.of_time]
@@ -83,6 +73,10 @@ class Unit:
             "HAS_DELAYS": int(any(isinstance(part, Past) for part in parts) or bool(program.remembered)),
             "HAS_DRAWS": int(any(map(is_draw, parts))),
             "HAS_ROOTS": int(any(isinstance(part, Root) for part in parts)),
+            "EVENTS": len(program.firings),
+            "HAS_SHARES": int(any(isinstance(part, Call) and part.op == "share" for part in parts)),
+            "JUMPS": int(program.plan.model.jumps),
+            "BOUNDED": 0,
             "ADAPTIVE": int(program.adaptive),
             "SHADOW": int(has_shadow(program)),
             "ORDER": _ORDERS.get(solver, 0),
@@ -98,6 +92,12 @@ class Unit:
         if solver in ("stiff", "lsoda"):
             bodies["linearise"], self.nodes = routines.linearise()
             sizes["NODES"] = self.nodes
+        if program.plan.model.jumps:
+            from epic.codegen.jump_routines import JumpRoutines
+
+            jumps = JumpRoutines(program, layout)
+            bodies |= jumps.bodies()
+            sizes |= jumps.sizes(solver)
         texts = {name: "\n  ".join(body) for name, body in bodies.items()}
         self._context = {"sizes": sizes, "bodies": texts, "solver": SOLVERS[solver]}
         # Straight code gains nothing from the loop optimiser, whose time grows faster than the code does.

@@ -17,7 +17,9 @@ def check(model: Model, report: Report) -> None:
     if model.states or model.outputs or report.failed:
         return
     if any(variable.span for variable in model.variables.values()):
-        hint = "Add a state, such as " + ("deriv(x) <- ..." if model.dialect == "odin" else "d/dt(x) = ...")
+        hint = "Add a state, such as " + (
+            "deriv(x) <- ..." if model.dialect == "odin" else "d/dt(x) = ..., or a flow, such as S -> I @ ..."
+        )
         report.add("E208", f"nothing in {model.name} changes with time", None, hint)
     else:
         report.add("E103", f"{model.name} is empty: it has no equations")
@@ -40,7 +42,10 @@ def _check_cycles(model: Model, report: Report) -> None:
     for component in components(needs):
         if is_cycle(component, needs):
             first = min(component, key=list(variables).index)
-            cycle = [f"init {n}" if variables[n].role == "state" else n for n in shortest_cycle(first, needs)]
+            cycle = [
+                f"init {n}" if variables[n].role == "state" else variables[n].element_name()
+                for n in shortest_cycle(first, needs)
+            ]
             report_cycle(cycle, variables[first].lines[0].span, report)
 
 
@@ -52,8 +57,10 @@ def _check_constants(model: Model, report: Report) -> None:
             if isinstance(part, Time):
                 report.add("E210", f"{what} cannot depend on the time", span)
             elif isinstance(part, Ref) and part.name in changing:
-                report.add("E210", f"{what} cannot depend on `{part.name}`, which changes", part.span or span)
+                name = model.variables[part.name].element_name()
+                report.add("E210", f"{what} cannot depend on `{name}`, which changes", part.span or span)
 
+    require_constant(model.flow_indices(), "the stratum that a flow joins", None)
     for name, variable in model.variables.items():
         require_constant(variable.size_expressions(), "the extent of an array", variable.span)
         if name in model.settings.values():

@@ -46,7 +46,7 @@ def missing_value(model: Model, name: str) -> Diagnostic:
 def structural_names(model: Model) -> set[str]:
     """The variables whose values decide a size, and so are compiled in."""
     sizes = (size for variable in model.variables.values() for size in variable.size_expressions())
-    roots = [part.name for size in sizes for part in walk(size) if isinstance(part, Ref)]
+    roots = [part.name for size in (*sizes, *model.flow_indices()) for part in walk(size) if isinstance(part, Ref)]
     return reachable(roots, lambda name: inputs_of(model.variables[name]))
 
 
@@ -90,6 +90,10 @@ class Constants(Evaluator):
 
     def _extent(self, name: str) -> Box:
         variable = self.model.variables[name]
+        if variable.axes:
+            return tuple(
+                (self._count(axis.low, axis.span), self._count(axis.high, axis.span)) for axis in variable.axes
+            )
         if variable.shape is not None:
             return tuple((1, max(0, self._count(extent, variable.span, 0))) for extent in variable.shape)
         if variable.lines:
@@ -115,7 +119,7 @@ class Constants(Evaluator):
         name, variable = ref.name, self.model.variables[ref.name]
         box = self.box(name)
         if not boxes.contains(box, point):
-            message = f"there is no {boxes.element_name(name, point)}: the array is {boxes.box_name(name, box)}"
+            message = f"there is no {variable.element_name(point)}: the array is {variable.box_name(box)}"
             raise ModelError(Diagnostic("E301", message, ref.span))
         if (name, point) in self.given.elements:
             return self.given.elements[name, point]
@@ -130,7 +134,7 @@ class Constants(Evaluator):
             if boxes.contains(self.line_box(line), point):
                 if variable.in_place and name in inputs_of(variable):
                     raise Unknown
-                with self._working_on(boxes.element_name(name, point), line.span):
+                with self._working_on(variable.element_name(point), line.span):
                     return self.value(line.value, dict(zip(COUNTERS, point, strict=False)))
         return 0.0
 

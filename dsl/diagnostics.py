@@ -22,7 +22,7 @@ class Diagnostic(NamedTuple):
 
     @property
     def file(self) -> str | None:
-        return self.span.source.name if self.span else None
+        return self.span.file if self.span else None
 
     @property
     def line(self) -> int | None:

@@ -111,12 +111,15 @@ FUNCTIONS: dict[str, Function] = {
     "clamped": Function(3, lambda index, low, high: min(max(index, low), high)),
     "require": Function(3, lambda condition, shown, fault: 0.0),
     "stop": Function(0, lambda: math.nan),
+    # period(length) must be above zero, and share(state, share) is what an event moves. Each gets a fault as well.
+    "period": Function(2, lambda length, *fault: length),
+    "share": Function(3, lambda size, share, *fault: size * share),
 }
 
 COMPARISONS = frozenset(("lt", "le", "gt", "ge", "eq", "ne"))
 LOGICAL = COMPARISONS | {"and", "or", "not"}
 # Their values come from the run, not from their arguments.
-OF_THE_RUN = frozenset(("checked", "require", "found", "start", "stop", "past_segment"))
+OF_THE_RUN = frozenset(("checked", "require", "found", "start", "stop", "past_segment", "period", "share"))
 IDENTITIES = {"add": 0.0, "mul": 1.0, "min": math.inf, "max": -math.inf}
 
 

@@ -5,11 +5,16 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from epic.dsl import boxes
 from epic.dsl.distributions import is_draw
-from epic.dsl.expr import COUNTERS, Call, Expr, Loop, Num, Time, names_read, walk
+from epic.dsl.expr import COUNTERS, Call, Expr, Index, Loop, Num, Ref, Time, names_read, walk, whole_loops
 from epic.dsl.source import Span
 
 FIXED_STEP = ("euler", "rk2", "rk4")
+STOCHASTIC = ("gillespie", "tau")
+METHODS = ("auto", *FIXED_STEP, "stiff", "lsoda", *STOCHASTIC)
+ALARM = "alarm#0"  # in a stochastic form: above zero when the condition of an event has changed
+INFECTED = "infected#0"  # and the number of infected, if there is any telling who they are
 SETTINGS = ("start", "stop", "step", "dt", "tolerance", "max_step")
 
 
@@ -44,6 +49,19 @@ class Bound(NamedTuple):
     line: Line
 
 
+class Axis(NamedTuple):
+    """A set of strata. Labels count from 1; an axis without labels is numbered from low to high."""
+
+    name: str
+    labels: tuple[str, ...]
+    low: Expr
+    high: Expr
+    span: Span | None = None
+
+    def label(self, index: int) -> str:
+        return self.labels[index - 1] if 1 <= index <= len(self.labels) else str(index)
+
+
 class Variable(NamedTuple):
     """A named scalar or array.
 
@@ -55,11 +73,14 @@ class Variable(NamedTuple):
     the earlier ones wrote, and what none writes is 0. Otherwise elements are sorted by what they depend on,
     and one that no line defines does not exist.
 
-    An array has indices from 1 to its `shape`. With no shape, it spans what its lines or its `data` do.
+    An array spans its `axes`, or has indices from 1 to its `shape`. With neither, it spans what its lines or its
+    `data` do.
+
+    A held variable is only in the core. Its lines give its first value, and it keeps each until a `Copy` changes it.
     """
 
     name: str
-    role: Literal["parameter", "formula", "state", "dataset", "observation"]
+    role: Literal["parameter", "formula", "state", "dataset", "observation", "held"]
     lines: tuple[Line, ...]
     span: Span | None = None
     rank: int = 0
@@ -72,8 +93,33 @@ class Variable(NamedTuple):
     bounds: tuple[Bound, ...] = ()
     reset_every: float = 0.0  # a state goes back to 0 after each multiple of this time
     arguments: int = 0  # of a dataset
-    limited: str = ""  # in the core: a state's value within its bounds,
+    axes: tuple[Axis, ...] = ()
+    title: str = ""  # what messages call a variable that epic made up
+    altered: bool = False  # a constant that an event sets
+    current: str = ""  # in the core: the held variable that takes over from such a constant,
+    limited: str = ""  # a state's value within its bounds,
     pinned: str = ""  # and a rate that stops at them
+
+    @property
+    def element(self) -> Ref:
+        """At the counters of its own lines."""
+        return Ref(self.name, tuple(map(Index, COUNTERS[: self.rank])))
+
+    @property
+    def whole_loops(self) -> tuple[Loop, ...]:
+        if not self.axes:
+            return whole_loops(self.name, self.rank)
+        return tuple(Loop(counter, axis.low, axis.high) for counter, axis in zip(COUNTERS, self.axes, strict=False))
+
+    def element_name(self, point: Sequence[int] = ()) -> str:
+        labels = [axis.label(index) for axis, index in zip(self.axes, point, strict=False)]
+        return boxes.element_name(self.title or self.name, labels or point)
+
+    def box_name(self, box: boxes.Box) -> str:
+        if not self.axes:
+            return boxes.box_name(self.title or self.name, box)
+        ends = (dict.fromkeys(map(axis.label, pair)) for axis, pair in zip(self.axes, box, strict=True))
+        return boxes.element_name(self.title or self.name, ["..".join(pair) for pair in ends])
 
     def expressions(self) -> Iterator[Expr]:
         """Everything but the sizes."""
@@ -88,6 +134,8 @@ class Variable(NamedTuple):
 
     def size_expressions(self) -> Iterator[Expr]:
         yield from self.shape or ()
+        for axis in self.axes:
+            yield from (axis.low, axis.high)
         for line in self.lines:
             for loop in line.loops:
                 yield from (loop.low, loop.high)
@@ -112,6 +160,70 @@ class Likelihood(NamedTuple):
 
     observation: str
     line: Line
+
+
+class Change(NamedTuple):
+    """What one event of a flow adds to an element of a state. The indices are in the counters of the flow."""
+
+    state: str
+    indices: tuple[Expr, ...]
+    amount: float
+
+
+class Flow(NamedTuple):
+    """`rate` names the variable with the total rate. Its last line has an element for each copy of the flow."""
+
+    rate: str
+    changes: tuple[Change, ...]  # a state that stands on both sides has two
+    span: Span | None
+    name: str = ""
+    kind: str = ""  # infection or transition, if the model says
+    rate_text: str = ""
+
+
+class Action(NamedTuple):
+    """`value` names the variable with the new values of `target`, or with the share that `changes` move."""
+
+    value: str
+    stratum: tuple[Expr, ...]  # the element of the event's trigger, in the counters of the value
+    target: str = ""
+    changes: tuple[Change, ...] = ()
+
+
+class Event(NamedTuple):
+    """`trigger` names the variable with its condition or its first time; `every` and `until` name variables too."""
+
+    trigger: str
+    is_timed: bool
+    actions: tuple[Action, ...]
+    span: Span
+    every: str = ""
+    until: str = ""
+
+
+class Copy(NamedTuple):
+    """Every element of the source goes to the same element of a state or a held variable."""
+
+    target: str
+    source: str
+
+
+class Updates(NamedTuple):
+    """The core's events and counters, as groups of copies. A group's sources are all worked out before its copies."""
+
+    marking: tuple[Copy, ...] = ()  # notes which events are to fire
+    firings: tuple[tuple[Copy, ...], ...] = ()  # one group for each event
+    after_row: tuple[Copy, ...] = ()
+    # In a stochastic run, for each event: the counts that it sets, in the order in which they are rounded.
+    rounded: tuple[tuple[tuple[str, boxes.Point], ...], ...] = ()
+
+
+class Window(NamedTuple):
+    """In a stochastic run, a state that gains what `total` does, and loses it after the time that `period` names."""
+
+    state: str
+    total: str
+    period: str
 
 
 class Comment(NamedTuple):
@@ -147,6 +259,32 @@ class Model(NamedTuple):
     comments: tuple[Comment, ...] = ()
     places: Mapping[str, Span] = {}  # of the statements that are no line: "method", "dim x" and "output x"
     stepwise: Stepwise | None = None
+    axes: tuple[Axis, ...] = ()
+    flows: tuple[Flow, ...] = ()
+    # For each state whose derivative takes in flows: the variable with the rest of it, or "" if there is no rest.
+    beside_flows: Mapping[str, str] = {}
+    events: tuple[Event, ...] = ()
+    updates: Updates = Updates()
+    windows: tuple[Window, ...] = ()
+    jumps: bool = False  # whether this is the stochastic form, which dsl/jumps.py makes
+    table_files: tuple[tuple[Span, str], ...] = ()  # where the text names a file, and its path
+
+    @property
+    def held(self) -> list[str]:
+        return [name for name, variable in self.variables.items() if variable.role == "held"]
+
+    def flow_indices(self) -> Iterator[Expr]:
+        """They decide which elements there are flows between, so they count as sizes."""
+        written = (flow for flow in self.flows if flow.rate_text)  # a recovered one has its indices in tables
+        groups = [*(flow.changes for flow in written), *(a.changes for e in self.events for a in e.actions)]
+        return (index for changes in groups for change in changes for index in change.indices)
+
+
+def net_changes(changes: Iterable[Change]) -> list[Change]:
+    totals: dict[tuple[str, tuple[Expr, ...]], float] = {}
+    for state, indices, amount in changes:
+        totals[state, indices] = totals.get((state, indices), 0) + amount
+    return [Change(*element, amount) for element, amount in totals.items() if amount]
 
 
 def is_internal(name: str) -> bool:
@@ -179,14 +317,14 @@ def inputs_of(variable: Variable) -> list[str]:
 
 def running_inputs(variable: Variable) -> list[str]:
     """What a variable needs once the run is under way, when a state needs nothing."""
-    return [] if variable.role == "state" else inputs_of(variable)
+    return [] if variable.role in ("state", "held") else inputs_of(variable)
 
 
 def lacks_value(variable: Variable) -> bool:
     return variable.role in ("parameter", "dataset") and not variable.lines and not variable.data
 
 
-_OF_TIME = ("step", "squarepulse", "pulse", "delay", "lagged", "conveyor", "outflow")
+_OF_TIME = ("step", "squarepulse", "pulse", "delay", "lagged", "conveyor", "outflow", "since_row", "window")
 
 
 def moves(expression: Expr) -> bool:
@@ -198,10 +336,10 @@ def moves(expression: Expr) -> bool:
 
 
 def varying(variables: Mapping[str, Variable]) -> set[str]:
-    """The states, and all that depends on them or on time."""
+    """The states, what events set, and all that depends on those or on time."""
     roots = (
         name
         for name, own in variables.items()
-        if own.role in ("state", "observation") or any(map(moves, own.expressions()))
+        if own.role in ("state", "observation", "held") or own.altered or any(map(moves, own.expressions()))
     )
     return downstream(roots, ((name, inputs_of(own)) for name, own in variables.items()))

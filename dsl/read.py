@@ -46,9 +46,9 @@ def read_model(
 
         model = read_odin(source, report)
     else:
-        from epic.dsl.readers.madonna import read_madonna
+        from epic.dsl.readers.mdl.reader import read_mdl
 
-        model = read_madonna(source, report, dialect, stored or Stored())
+        model = read_mdl(source, report, dialect, stored or Stored())
     core = core_model(model, report)
     check(core, report)
     return model, core
@@ -60,6 +60,11 @@ def detect_dialect(source: Source) -> str:
     as_odin = re.sub(r"#[^\n]*", " ", source.text)
     odin_marks = len(re.findall(r"\b(?:deriv|update|initial)\s*\([^\n=]*(?:<-|=)", as_odin))
     madonna_marks = len(re.findall(r"(?im)^[ \t]*(?:d/dt\s*\(|init\s+\w|next\s+\w|\w+'\s*=)", as_madonna))
+    mdl_marks = len(
+        re.findall(r'(?im)->.*@|^[ \t]*(?:strata[ \t]+\w+[ \t]*=|stratify[ \t]+\w|include[ \t]+")', as_madonna)
+    )
+    if mdl_marks > odin_marks:
+        return "mdl"
     if odin_marks > madonna_marks or (not madonna_marks and (suffix == ".r" or "<-" in as_madonna)):
         return "odin"
     return "mdl" if suffix == ".mdl" or source.name == Source.UNNAMED else "madonna"

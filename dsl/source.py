@@ -1,16 +1,29 @@
 """Model text, and places in it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
+class Piece(NamedTuple):
+    """A stretch of a model's text that comes from one file."""
+
+    start: int
+    file: str
+    line: int
+
+
 class Source:
-    """The text of one model, with the name that messages give it."""
+    """The text of one model, with the name that messages give it. With includes, it is made of several pieces."""
 
     UNNAMED = "<text>"
 
-    def __init__(self, name: str, text: str) -> None:
+    def __init__(self, name: str, text: str, pieces: Sequence[Piece] = ()) -> None:
         self.name = name
         self.text = text
+        self.pieces = pieces or (Piece(0, name, 1),)
+
+    def piece_at(self, position: int) -> Piece:
+        return next(piece for piece in reversed(self.pieces) if piece.start <= position)
 
 
 class Span(NamedTuple):
@@ -23,8 +36,18 @@ class Span(NamedTuple):
         return self.source.text[self.start : self.end]
 
     @property
+    def file(self) -> str:
+        return self.source.piece_at(self.start).file
+
+    @property
     def line(self) -> int:
-        return self.source.text.count("\n", 0, self.start) + 1
+        piece = self.source.piece_at(self.start)
+        return self.source.text.count("\n", piece.start, self.start) + piece.line
+
+    @property
+    def place(self) -> str:
+        """For a message that is about another line."""
+        return f"line {self.line}" + (f" of {self.file}" if len(self.source.pieces) > 1 else "")
 
     @property
     def column(self) -> int:
@@ -36,4 +59,4 @@ class Span(NamedTuple):
         return self.source.text[self.start - self.column + 1 : end if end >= 0 else None]
 
     def __str__(self) -> str:
-        return f"{self.source.name}:{self.line}:{self.column}"
+        return f"{self.file}:{self.line}:{self.column}"

@@ -4,12 +4,11 @@ from array import array
 from collections.abc import Iterator
 
 from epic.codegen.unit import has_shadow
-from epic.dsl import boxes
 from epic.dsl.diagnostics import Diagnostic
-from epic.dsl.expr import Call
+from epic.dsl.expr import Call, walk
 from epic.dsl.passes.program import Program
 from epic.runtime import status as codes
-from epic.runtime.columns import element_at
+from epic.runtime.columns import element_at, name_at
 from epic.runtime.kernel import Workspace
 from epic.runtime.settings import Settings
 from epic.runtime.solve import Progress, Solution, solve
@@ -20,12 +19,16 @@ _TOO_FEW_STEPS_TO_TELL = 8
 
 
 def _state_name(space: Workspace, position: int) -> str:
-    return boxes.element_name(*element_at(position, space.kernel.layout.states.offsets, space.kernel.program.extents))
+    return name_at(position, space.kernel.layout.states, space.kernel.program.plan)
 
 
-def coarse_step(space: Workspace, settings: Settings, progress: Progress | None) -> Iterator[Diagnostic]:
+def coarse_step(
+    space: Workspace, settings: Settings, rows: bytearray, progress: Progress | None
+) -> Iterator[Diagnostic]:
     """The run's shadow, at twice the step, clears most models. The others are run again at half the step."""
     program = space.kernel.program
+    if program.firings and not (program.plan.model.stepwise or space.kernel.reads_step or space.kernel.draws):
+        yield from _coarse_with_events(space, settings, rows, progress)
     # Where the equations read the step, as PULSE does, Euler's method at half of it solves another model.
     if not has_shadow(program) or (settings.method == "euler" and space.kernel.reads_step):
         return
@@ -47,6 +50,23 @@ def coarse_step(space: Workspace, settings: Settings, progress: Progress | None)
         yield Diagnostic(
             "W501", f"{message}: halving it moves `{_state_name(space, space.now.culprit)}` by {change}", None, hint
         )
+
+
+def _coarse_with_events(
+    space: Workspace, settings: Settings, rows: bytearray, progress: Progress | None
+) -> Iterator[Diagnostic]:
+    """A shadow cannot have events of its own, so here the columns of two whole runs are compared."""
+    finer = solve(space, settings._replace(dt=settings.dt / 2, max_steps=2 * settings.max_steps + 2), progress)
+    columns, first, second = space.kernel.columns, memoryview(rows).cast("d"), memoryview(finer.rows).cast("d")
+    for heading, place in columns.positions.items():
+        ours, theirs = first[place :: columns.width].tolist(), second[place :: columns.width].tolist()
+        # Around the jump of a `when`, one row may differ by all of it.
+        gaps = sorted(abs(a - b) for a, b in zip(ours, theirs, strict=True))
+        gap, peak = gaps[int(0.9 * len(gaps))], max(map(abs, ours))
+        if finer.status != codes.DONE or gap > COARSE * peak > 0:
+            message = f"the step of {settings.dt:g} is too coarse for {settings.method}: halving it changes `{heading}`"
+            yield Diagnostic("W501", message, None, "Use a smaller --dt, or --method auto.")
+            return
 
 
 def through_troughs(
@@ -82,7 +102,9 @@ def oddities(space: Workspace, settings: Settings) -> Iterator[Diagnostic]:
     if now.odd_row:
         name, point = element_at(now.odd_column, space.kernel.layout.row.offsets, program.extents)
         time = settings.times[now.odd_row - 1]
-        message = f"`{boxes.element_name(name, point)}` is NaN or infinite, first at time {time:.7g}"
+        message = (
+            f"`{program.plan.model.variables[name].element_name(point)}` is NaN or infinite, first at time {time:.7g}"
+        )
         yield Diagnostic("W502", message, program.plan.model.variables[name].span)
     latches = [latch for statement in program.switching for latch in statement.latches]
     if now.chattering and not (latch := latches[now.chattering - 1]).is_kink:
@@ -92,9 +114,34 @@ def oddities(space: Workspace, settings: Settings) -> Iterator[Diagnostic]:
         yield Diagnostic("W503", message, latch.span, hint)
 
 
+def of_counts(space: Workspace, settings: Settings) -> Iterator[Diagnostic]:
+    now, plan = space.now, space.kernel.program.plan
+    if now.rounded:
+        name, point = element_at(now.most_rounded, space.kernel.layout.states.offsets, plan.extents)
+        state = plan.model.variables[name]
+        others = f", and so {'is' if now.rounded == 2 else 'are'} {now.rounded - 1:,} more" * (now.rounded > 1)
+        message = f"a stochastic run counts individuals, so the start of `{state.element_name(point)}` is rounded"
+        yield Diagnostic(
+            "W405", f"{message} from {now.unrounded:.10g} to {now.rounded_to:.15g}{others}", state.lines[-1].span
+        )
+    if now.cancelled > max(COARSE * now.events, 5):
+        share = now.cancelled / (now.events + now.cancelled)
+        message = (
+            f"leaps of {settings.dt:g} are too long: {share:.0%} of the events drawn found their compartment empty"
+        )
+        yield Diagnostic("W501", message, None, "Use a smaller --dt, or leave it out.")
+
+
 def instants(program: Program) -> Iterator[Diagnostic]:
     """`IF TIME = 10` works with a fixed step that hits 10, and does nothing at all with an adaptive one."""
+    model = program.plan.model
+    conditions = [model.variables[event.trigger] for event in model.events if not (event.is_timed or model.jumps)]
+    watched = {part.span for own in conditions for part in walk(own.lines[0].value) if isinstance(part, Call)}
     for latch in (latch for statement in program.switching for latch in statement.latches):
-        if latch.of_time and isinstance(latch.value, Call) and latch.value.op in ("eq", "ne") and latch.value.span:
+        is_equality = isinstance(latch.value, Call) and latch.value.op in ("eq", "ne") and latch.value.span
+        if is_equality and not latch.of_time and latch.span in watched:
+            message = "a differential equation passes this value in an instant, so the event may never fire"
+            yield Diagnostic("W505", message, latch.span, "Test for a range, as in I < 1.")
+        elif is_equality and latch.of_time:
             message = "this equality holds for an instant at most, so it has no effect with an adaptive method"
             yield Diagnostic("W505", message, latch.span, "Test for a stretch of time, as in t >= 10 and t < 11.")

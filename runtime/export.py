@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -37,12 +37,12 @@ def _is_odd(cell: Any) -> bool:
     return isinstance(cell, float) and not math.isfinite(cell)
 
 
-def write_json(result: Tabular, stream: TextIO) -> None:
+def write_json(result: Tabular, stream: TextIO, report: Mapping[str, Any] = {}) -> None:
     """An object with a list for each column. JSON has no NaN or infinity, so those are null."""
     import json
 
     columns = zip(result.columns, zip(*result.rows(), strict=True), strict=True)
-    json.dump({name: [None if _is_odd(x) else x for x in values] for name, values in columns}, stream)
+    json.dump({name: [None if _is_odd(x) else x for x in values] for name, values in columns} | dict(report), stream)
     stream.write("\n")
 
 

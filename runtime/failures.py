@@ -2,11 +2,11 @@
 
 import math
 
-from epic.codegen.unit import operations
 from epic.dsl import boxes
 from epic.dsl.diagnostics import Diagnostic, EpicError, SolveError
 from epic.dsl.expr import Past, walk
 from epic.dsl.model import FIXED_STEP
+from epic.dsl.passes.cost import operations
 from epic.dsl.passes.statements import pruned
 from epic.dsl.source import Span
 from epic.runtime import status as codes
@@ -14,6 +14,7 @@ from epic.runtime.columns import element_at
 from epic.runtime.kernel import Workspace
 from epic.runtime.settings import Settings, bad_times, refusal
 from epic.runtime.trace import Element, Origin, Trace
+from epic.runtime.troubles import trouble
 
 _HUGE = 1e100
 _MOST_TRACED = 2_000_000  # operations; Python needs a few seconds for these
@@ -27,6 +28,8 @@ def failure(space: Workspace, settings: Settings, status: int) -> EpicError:
         message = f"this model moves in steps of {settings.dt:g} from {settings.start:g}"
         wanted = settings.times[space.now.row]
         return refusal(f"{message}, so it has no value at {wanted:g}", f"Make --step a multiple of {settings.dt:g}.")
+    if status == codes.FAULT and space.now.fault < 0:
+        return trouble(space, settings)
     return SolveError(_Failure(space, settings).diagnostic(status))
 
 
@@ -112,6 +115,9 @@ class _Failure:
 
     def _step_limit(self) -> Diagnostic:
         message = f"{self.when}, the run has used up its {self.settings.max_steps:,} steps"
+        if self.model.jumps:
+            hint = "Look for a count that grows without bound. Otherwise use --method tau, or raise --max-steps."
+            return Diagnostic("E503", message, None, hint)
         if not self.space.kernel.program.adaptive or not self.y:
             return Diagnostic("E503", message, None, "Raise --max-steps, or use a larger --dt.")
         message += f"; `{self._name(self._culprit())}` is holding them to about {self.now.h:.2g}"
@@ -155,9 +161,9 @@ class _Failure:
         writers = (s for s in self.plan.dynamics if s.target == change and boxes.contains(s.box, state[1]))
         return next((statement.span for statement in writers), self.model.variables[change].span)
 
-    @staticmethod
-    def _name(element: Element) -> str:
-        return boxes.element_name(*element)
+    def _name(self, element: Element) -> str:
+        variable = self.model.variables.get(element[0])
+        return variable.element_name(element[1]) if variable else boxes.element_name(*element)
 
 
 def _first_not_finite(values: list[tuple[Element, float]]) -> Element | None:

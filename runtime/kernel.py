@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from epic.codegen.layout import Layout
-from epic.codegen.unit import Unit, operations
+from epic.codegen.unit import Unit
 from epic.dsl import boxes
 from epic.dsl.constants import Given, MissingValue, check_shape, missing_value
 from epic.dsl.diagnostics import Diagnostic, InputError, SolveError
 from epic.dsl.distributions import is_draw
 from epic.dsl.evaluate import static_value
 from epic.dsl.expr import walk
-from epic.dsl.model import lacks_value
+from epic.dsl.model import INFECTED, lacks_value
+from epic.dsl.passes.cost import operations
 from epic.dsl.passes.plan import Plan
 from epic.dsl.passes.program import build_program, has_smooth_pulses
 from epic.dsl.passes.statements import reads
@@ -32,9 +33,11 @@ class Solver(NamedTuple):
 
 class Kernel:
     def __init__(self, plan: Plan, choices: Sequence[Choice], adaptive: bool) -> None:
-        self.program = program = build_program(plan, list(dict.fromkeys(name for name, _ in choices)), adaptive)
+        shown = [plan.model.variables[name].current or name for name, _ in choices]
+        hidden = [INFECTED] if INFECTED in plan.model.variables else []
+        self.program = program = build_program(plan, list(dict.fromkeys([*shown, *hidden])), adaptive)
         self.layout = Layout(program)
-        self.columns = Columns(choices, plan.extents, self.layout.row.offsets, plan.undefined)
+        self.columns = Columns(choices, plan, self.layout.row)
         self.states = max(1, self.layout.states.size)
         self.step_operations = 16 * (operations(program.rates) + 10 * self.states)
         searches = 200 * operations(program.switching)
@@ -45,11 +48,13 @@ class Kernel:
             + 10 * operations(program.record)
             + self.columns.width
         )
-        self.budget = max(1, _OPERATIONS_PER_TURN // work)
-        self.has_smooth_pulses = has_smooth_pulses(program)
+        # A stochastic loop counts its own work, in units of one simple event.
+        self.budget = _OPERATIONS_PER_TURN // 30 if plan.model.jumps else max(1, _OPERATIONS_PER_TURN // work)
+        self.has_smooth_pulses = adaptive and not plan.model.jumps and has_smooth_pulses(program)
         self.required = [name for name in plan.inputs if lacks_value(plan.model.variables[name])]
         self.reads_step = plan.model.settings.get("dt") in reads(plan.dynamics)
-        self.draws = any(is_draw(part) for s in (*program.setup, *program.per_step) for part in walk(s.value))
+        parts = (part for statement in (*program.setup, *program.per_step) for part in walk(statement.value))
+        self.draws = plan.model.jumps or any(map(is_draw, parts))
         self._solvers: dict[str, Solver] = {}
         self.idle: list[Workspace] = []  # list.pop and list.append are atomic, so threads can share this
 
@@ -117,7 +122,8 @@ class Workspace:
         run, now, ffi = self.run, self.now, self.ffi
         room = max(1024, 2 * run.history_room)
         if room * run.piece_size > _MOST_REMEMBERED:
-            message = f"at time {now.t:.7g}, the delays need more than {8 * _MOST_REMEMBERED / 1e9:g} GB of history"
+            most = f"{8 * _MOST_REMEMBERED / 1e9:g} GB"
+            message = f"at time {now.t:.7g}, the delays and incidences need more than {most} of history"
             raise SolveError(Diagnostic("E605", message, None, "Use a larger --dt or --rtol, or a shorter run."))
         for purpose, kind, used, each in (
             ("history", "double", now.pieces, run.piece_size),
@@ -159,7 +165,9 @@ class Workspace:
                 boxes.contains(gap, point) for gap in plan.undefined.get(name, ())
             ):
                 message = f"there is no {boxes.element_name(name, point)} to set"
-                raise InputError(Diagnostic("E301", message, None, f"The array is {boxes.box_name(name, box)}."))
+                raise InputError(
+                    Diagnostic("E301", message, None, f"The array is {plan.model.variables[name].box_name(box)}.")
+                )
             self._set(offsets[name] + boxes.offset(box, point), [number])
 
     def _set(self, start: int, values: Sequence[float]) -> None:

@@ -54,6 +54,8 @@ def plot(result: Result, path: Path | None) -> Figure:
         if number >= len(shown) - across:
             axes.set_xlabel("time")
     notes = [f"median and middle 95% of {result.runs:,} runs"] if result.runs else []
+    if result.runs and (extinction := result.extinction()):
+        notes.append(f"{extinction.chance:.1%} extinct by the end")
     notes += [f"{len(shown)} of {len(groups)} panels; choose variables with --select"] * (len(groups) > len(shown))
     if notes:
         figure.suptitle("; ".join(notes), fontsize="medium")

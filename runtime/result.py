@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterator
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,13 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from epic.dsl import boxes
 from epic.dsl.diagnostics import Diagnostic, InputError, suggestion
 from epic.runtime.columns import Columns
-from epic.runtime.values import split_element
+from epic.runtime.elements import split_element
 
 if TYPE_CHECKING:
     import numpy as np
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
 
+    from epic.runtime.extinction import Extinction
     from epic.runtime.replicates import RunSummary
 
 
@@ -87,12 +89,25 @@ class Result:
             return block.transpose(*range(table.ndim - 1), *range(block.ndim - 1, table.ndim - 2, -1))
         if name == "time":
             return self.time
-        if (heading := boxes.element_name(*split_element(str(name)))) in columns.positions:
-            return table[..., columns.positions[heading]]
+        if name in columns.positions:
+            return table[..., columns.positions[name]]
+        whole, subscripts = split_element(str(name))
+        with suppress(InputError):
+            if whole in columns.offsets and subscripts:
+                return self._part(whole, columns.points(whole, subscripts), len(subscripts))
         hint = (
             suggestion(str(name), self.names) or "Pass `select` to `run` for a variable that is not a state or output."
         )
         raise NotInResult(Diagnostic("E401", f"the result has no `{name}`", None, hint))
+
+    def _part(self, name: str, points: list[boxes.Point], named: int) -> "NDArray[np.float64]":
+        """The axes that a subscript names drop out."""
+        box, index = self._columns.extents[name], list[int | slice]()
+        fixed = [axis for axis in range(len(box)) if len({point[axis] for point in points}) == 1]
+        fixed = sorted(fixed, key=lambda axis: box[axis][0] == box[axis][1])[:named]
+        for axis, (low, _) in enumerate(box):
+            index.append(points[0][axis] - low if axis in fixed else slice(None))
+        return self[name][(..., *index)]
 
     def rows(self) -> Iterator[list[float]]:
         """The table row by row, under `columns`."""
@@ -107,6 +122,18 @@ class Result:
     def elements(self) -> tuple[str, ...]:
         """The columns that hold the model's own numbers."""
         return tuple(self._columns.positions)
+
+    def extinction(self) -> "Extinction | None":
+        """For `gillespie` and `tau`, if the flows show which compartments are infected."""
+        import numpy as np
+
+        from epic.runtime.extinction import extinction
+
+        columns = self._columns
+        if not columns.infected:
+            return None
+        counts = np.frombuffer(self._rows).reshape(-1, len(self._times), columns.width)[..., columns.infected_offset]
+        return extinction(columns.infected, self.time, counts)
 
     def summary(self) -> "RunSummary":
         """The mean, spread and quantiles over the runs, for each time and element."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from epic.dsl.constants import Constants, Given
 from epic.dsl.diagnostics import Diagnostic, InputError, listing, suggestion
 from epic.dsl.expr import Num
-from epic.dsl.model import FIXED_STEP, Line, Model, inputs_of, reachable
+from epic.dsl.model import FIXED_STEP, METHODS, STOCHASTIC, Line, Model, inputs_of, reachable
 
-METHODS = ("auto", *FIXED_STEP, "stiff", "lsoda")
 DEFAULT_RTOL, DEFAULT_ATOL, DEFAULT_MAX_STEPS, DEFAULT_SPAN = 1e-8, 1e-12, 10_000_000, 100.0
+DEFAULT_LEAP_TOLERANCE, DEFAULT_MAX_EVENTS = 0.03, 10**11
 _UNSET_STOP = Line((), Num(10.0))
 _MOST_ROWS, _MOST_FIXED_STEPS = 20_000_000, 10**11
 
@@ -76,6 +76,8 @@ class SettingsReader:
             dt = own.get("dt") or (1.0 if method == "map" else min(gaps, default=1.0))
         else:
             dt = 0.0
+        if method in STOCHASTIC:
+            return _for_chance(method, times, start, options, warnings)
         if stepped and (times[-1] - start) / dt > _MOST_FIXED_STEPS:
             raise refusal(f"a step of {dt:g} would take more than {_MOST_FIXED_STEPS:.0e} steps", "Use a larger --dt.")
         for period in self._periods if stepped else ():
@@ -85,11 +87,7 @@ class SettingsReader:
         atol = DEFAULT_ATOL if options.atol is None else options.atol
         if not stepped and not (1e-15 <= rtol < 1 and 0 <= atol < math.inf):
             raise refusal(f"rtol must be from 1e-15 to below 1 and atol 0 or more, not {rtol:g} and {atol:g}")
-        if options.max_steps is not None and not 1 <= options.max_steps <= 10**18:
-            raise refusal(f"--max-steps must be from 1 to 1e18, not {options.max_steps}")
-        max_steps = int(options.max_steps or 0) or (
-            _MOST_FIXED_STEPS + 1 if stepped else DEFAULT_MAX_STEPS + len(times)
-        )
+        max_steps = _max_steps(options, _MOST_FIXED_STEPS + 1 if stepped else DEFAULT_MAX_STEPS + len(times))
         max_step = own.get("max_step", math.inf)
         return Settings(
             method, times, start, dt, rtol, atol or 1e-280, max_step, max_steps, options.atol is None, warnings
@@ -101,7 +99,14 @@ class SettingsReader:
             hint = suggestion(str(method), METHODS) or f"The methods are {listing(METHODS)}."
             raise refusal(f"there is no method `{method}`", hint)
         unused: tuple[str, ...]
-        if self.model.discrete:
+        if method in STOCHASTIC and not self.model.discrete:
+            is_adaptive = method == "tau" and options.dt is None
+            unused = ("atol", *["rtol"] * (not is_adaptive), *["dt"] * (method == "gillespie"))
+            reason = f"the method {method}" + " with --dt" * (method == "tau" and not is_adaptive)
+        elif self.model.discrete:
+            if method in STOCHASTIC:
+                hint = "For chance in a map, draw the numbers: new = BINOMIAL(p, S)."
+                raise refusal(f"{method} needs flows or differential equations, and this model has neither", hint)
             if options.dt is not None and "dt" not in self.model.settings:
                 raise refusal(
                     "this model counts whole steps, so it takes no --dt", "If it has a dt of its own, use --set."
@@ -156,6 +161,27 @@ class SettingsReader:
         if method == "map":
             return max(1, round(own.get("step", 0) / dt)) * dt
         return max(own.get("step", 0), dt) if method in FIXED_STEP else own.get("step") or _round_step(span, 200)
+
+
+def _for_chance(
+    method: str, times: "array[float]", start: float, options: Options, warnings: list[Diagnostic]
+) -> Settings:
+    """A file's DT and TOLERANCE are meant for its differential equations, so only the options count."""
+    dt = float(options.dt or 0) if method == "tau" else 0.0
+    if dt and (times[-1] - start) / dt > _MOST_FIXED_STEPS:
+        raise refusal(f"a step of {dt:g} would take more than {_MOST_FIXED_STEPS:.0e} steps", "Use a larger --dt.")
+    rtol = DEFAULT_LEAP_TOLERANCE if options.rtol is None or method != "tau" else options.rtol
+    if not 0 < rtol < 1:
+        raise refusal(f"rtol must be above 0 and below 1, not {rtol:g}")
+    return Settings(
+        method, times, start, dt, rtol, 0.0, math.inf, _max_steps(options, DEFAULT_MAX_EVENTS), False, warnings
+    )
+
+
+def _max_steps(options: Options, default: int) -> int:
+    if options.max_steps is not None and not 1 <= options.max_steps <= 10**18:
+        raise refusal(f"--max-steps must be from 1 to 1e18, not {options.max_steps}")
+    return int(options.max_steps or default)
 
 
 def _checked(setting: str, value: float, name: str) -> float:

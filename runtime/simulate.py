@@ -7,7 +7,7 @@ from typing import Any
 
 from epic.dsl.constants import Given, MissingValue, missing_value, structural_names
 from epic.dsl.diagnostics import Diagnostic
-from epic.dsl.model import FIXED_STEP, Model, lacks_value
+from epic.dsl.model import FIXED_STEP, STOCHASTIC, Model, lacks_value
 from epic.dsl.passes.plan import plan_model
 from epic.runtime import doubts
 from epic.runtime.columns import chosen_columns
@@ -23,10 +23,11 @@ _MOST_KERNELS = 32
 class Simulator:
     """Keeps what a model's runs have in common, so that a second run costs little more than its arithmetic."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, written: Model, model: Model) -> None:
+        self.written, self.model = written, model
         self.values, self.settings = Values(model), SettingsReader(model)
         self._structural = structural_names(model)
+        self._formulas = {name for name, variable in model.variables.items() if variable.role == "formula"}
         self._kernels: dict[Hashable, tuple[Kernel, tuple[Diagnostic, ...]]] = {}
 
     def run(
@@ -35,8 +36,10 @@ class Simulator:
         given = self.values.given(params)
         settings = self.settings.settings(options, given)
         adaptive = settings.method != "map" and settings.method not in FIXED_STEP
-        key = select, adaptive, self._sizes(given)
-        kernel, warnings = self._kernels.get(key) or self._new_kernel(key, given, select, adaptive)
+        # The flows of an equation are found through its formulas, but not through one that is given a value.
+        jumps = frozenset(given.names() & self._formulas) if settings.method in STOCHASTIC else None
+        key = select, adaptive, self._sizes(given), jumps
+        kernel, warnings = self._kernels.get(key) or self._new_kernel(key, given, select, adaptive, jumps is not None)
         if not kernel.idle:  # compile first: the interface to the library is then made while the compiler works
             kernel.solver("explicit" if settings.method == "auto" else settings.method)
         warnings += tuple(settings.warnings)
@@ -84,15 +87,20 @@ class Simulator:
         )
 
     def _new_kernel(
-        self, key: Hashable, given: Given, select: Sequence[str] | None, adaptive: bool
+        self, key: Hashable, given: Given, select: Sequence[str] | None, adaptive: bool, jumps: bool
     ) -> tuple[Kernel, tuple[Diagnostic, ...]]:
         if lacking := self.lacking(given):
             raise MissingValue(*(missing_value(self.model, name) for name in lacking))
-        plan = plan_model(self.model, given)
+        plan, notes = plan_model(self.model, given), tuple[Diagnostic, ...]()
+        if jumps:
+            from epic.dsl.jumps import stochastic_form
+
+            form, notes = stochastic_form(self.written, given)
+            plan = plan_model(form, given)
         kernel = Kernel(plan, chosen_columns(self.model, select), adaptive)
         if len(self._kernels) >= _MOST_KERNELS:
             self._kernels.clear()
-        found = self._kernels[key] = kernel, (*plan.warnings, *doubts.instants(kernel.program))
+        found = self._kernels[key] = kernel, (*plan.warnings, *notes, *doubts.instants(kernel.program))
         return found
 
     def lacking(self, given: Given) -> list[str]:
@@ -121,6 +129,8 @@ def _solved(space: Workspace, settings: Settings, progress: Progress | None) -> 
     statistics = Statistics(tuple(solution.methods), now.steps, now.rejected)
     if now.odd_row or now.chattering:
         warnings += doubts.oddities(space, settings)
+    if now.rounded or now.cancelled:
+        warnings += doubts.of_counts(space, settings)
     if settings.method in FIXED_STEP:
-        warnings += doubts.coarse_step(space, settings, progress)
+        warnings += doubts.coarse_step(space, settings, solution.rows, progress)
     return solution.rows, statistics, warnings

@@ -9,18 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from epic.dsl import boxes
-from epic.dsl.boxes import Point
-from epic.dsl.constants import Given
+from epic.dsl.constants import Constants, Given
 from epic.dsl.datasets import dataset_objection
 from epic.dsl.diagnostics import Diagnostic, InputError, counted, listing, suggestion
 from epic.dsl.model import Model, Table, Variable, is_internal, varying
 from epic.dsl.textfile import plain
-
-
-def split_element(text: str) -> tuple[str, Point]:
-    """`x[1,2]` as a name and indices. Any other text is all name."""
-    found = re.fullmatch(r"(.+?)\s*\[(\s*-?\d{1,12}\s*(?:,\s*-?\d{1,12}\s*)*)\]", text.strip())
-    return (found[1], tuple(map(int, found[2].split(",")))) if found else (text.strip(), ())
+from epic.runtime.elements import named_points, split_element
 
 
 def find_variable(model: Model, name: str) -> Variable | None:
@@ -46,7 +40,9 @@ class Values:
     def given(self, params: Mapping[str, Any]) -> Given:
         given = Given({}, {}, {})
         errors: list[Diagnostic] = []
-        for key, value in params.items():
+        has_axes = self.model.axes and any("[" in str(key) for key in params)
+        # Which strata a label stands for may depend on a size that is set as well.
+        for key, value in sorted(params.items(), key=lambda item: "[" in str(item[0])) if has_axes else params.items():
             limits = self._real_scalars.get(key)
             if limits and isinstance(value, float) and limits.low <= value <= limits.high:
                 given.numbers[key] = value  # the common case, kept short because a whole solve can take 20 microseconds
@@ -60,8 +56,18 @@ class Values:
         return given
 
     def _add(self, given: Given, key: str, value: Any) -> None:
-        variable, point = self._target(key)
+        variable, subscripts = self._target(key)
         name = variable.name
+        if variable.axes and isinstance(value, Mapping):
+            for label, inner in value.items():
+                self._add(
+                    given, f"{'init ' * (variable.role == 'state')}{name}[{','.join([*subscripts, str(label)])}]", inner
+                )
+            return
+        points = (
+            named_points(variable, subscripts, lambda: Constants(self.model, given).box(name)) if subscripts else [()]
+        )
+        point = points[0] if points else (0,) * variable.rank
         if point and len(point) != variable.rank:
             raise _error("E404", f"`{name}` has {counted(variable.rank, 'subscript')}, so there is no {key}")
         if variable.role == "dataset":
@@ -81,7 +87,7 @@ class Values:
                 verb = "holds" if table.shape else "is"
                 raise InputError(Diagnostic("E403", f"`{key}` {verb} {number:.15g}, {objection}", variable.span))
         if point:
-            given.elements[name, point] = table.values[0]
+            given.elements.update(((name, own), table.values[0]) for own in points)
         elif table.shape:
             given.numbers.pop(name, None)
             given.tables[name] = table
@@ -89,12 +95,13 @@ class Values:
             given.tables.pop(name, None)
             given.numbers[name] = table.values[0]
 
-    def _target(self, key: str) -> tuple[Variable, Point]:
+    def _target(self, key: str) -> tuple[Variable, tuple[str, ...]]:
         initial = re.fullmatch(r"\s*(?i:init|initial)(?:\s+(.+)|\s*\((.+)\))\s*", key)
-        name, point = split_element(initial[1] or initial[2] if initial else key)
+        name, subscripts = split_element(initial[1] or initial[2] if initial else key)
         variable = find_variable(self.model, name)
         if variable is None:
-            known = self.model.states if initial else [*self._constants, *self.model.states]
+            states = [state for state in self.model.states if not is_internal(state)]
+            known = states if initial else [*self._constants, *states]
             parameters = [own for own, found in self._constants.items() if found.role == "parameter" and found.span]
             others = f"It has {listing(known if initial else parameters)}." if initial or parameters else ""
             message = f"the model has no {'state' if initial else 'parameter'} `{name}`"
@@ -102,12 +109,12 @@ class Values:
         if initial and variable.role != "state":
             raise _error("E405", f"`{name}` is not a state, so it has no initial value")
         if not initial and variable.role == "state":
-            hint = f"To set its initial value, write 'init {boxes.element_name(name, point)}'."
+            hint = f"To set its initial value, write 'init {boxes.element_name(name, subscripts)}'."
             raise _error("E405", f"`{name}` is a state", hint)
         if not initial and variable.name not in self._constants:
             message = f"`{name}` changes during the run, so it cannot be set"
             raise InputError(Diagnostic("E405", message, variable.span, "Set a parameter that it depends on."))
-        return variable, point
+        return variable, subscripts
 
 
 def _error(code: str, message: str, hint: str = "") -> InputError:

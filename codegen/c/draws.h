@@ -18,7 +18,8 @@ INLINE uint64_t mixed(uint64_t x) {
 
 INLINE stream stream_of(epic_run *run, real fault, real key) {
   uint64_t state = mixed(mixed(run->seed + GOLDEN) + GOLDEN * (run->replicate + 1));
-  state = mixed(mixed(state + GOLDEN * ((uint64_t)run->now.steps + 1)) + GOLDEN * ((uint64_t)key + 1));
+  uint64_t step = run->now.occasion ? run->now.occasion : (uint64_t)run->now.steps + 1;
+  state = mixed(mixed(state + GOLDEN * step) + GOLDEN * ((uint64_t)key + 1));
   return (stream){state, run, fault};
 }
 
@@ -78,8 +79,8 @@ SAMPLER draw_gamma(stream *s, real shape, real scale) {
 SAMPLER draw_poisson(stream *s, real mean) {
   NOT_NEGATIVE(mean);
   if (mean < 10) {
-    real k = 0, chance = exp(-mean);
-    for (real u = unit(s); u > chance && chance > 0; chance *= mean / ++k) u -= chance;
+    real k = 0, u = unit(s);
+    for (real chance = u < 1 - mean ? 1 : exp(-mean); u > chance && chance > 0; chance *= mean / ++k) u -= chance;
     return k;
   }
   real b = 0.931 + 2.53 * sqrt(mean), a = 0.02483 * b - 0.059;

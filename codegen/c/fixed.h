@@ -7,7 +7,7 @@
 typedef struct {
   model_memory model;
   ALIGNED real k[4][N], stage[N], next[N], shadow[N], gap[N], peak[N];
-  real shadow_t;
+  real shadow_t, part; /* how much of the present step is done, where an event has cut it */
 } memory;
 
 EXPORT size_t epic_memory_size(void) { return sizeof(memory); }
@@ -70,7 +70,7 @@ EXPORT int epic_advance(epic_run *run) {
     int status = start_run(run);
     if (status) return status;
     for (count i = 0; i < N; i++) m->shadow[i] = run->y[i], m->gap[i] = 0, m->peak[i] = fabs(run->y[i]);
-    m->shadow_t = run->start;
+    m->shadow_t = run->start, m->part = 0;
   }
   for (int64_t left = run->budget; now->row < run->rows && !now->fault; left--) {
     if (left <= 0) return EPIC_PAUSED;
@@ -78,18 +78,24 @@ EXPORT int epic_advance(epic_run *run) {
     if (status) return status;
     if (REMEMBERED && now->pieces == now->steps) record(run, now->t, run->y, run->history + now->pieces * REMEMBERED), now->pieces++;
     double wanted = run->times[now->row], slack = 1e-6 * run->dt + 4 * DBL_EPSILON * fabs(wanted);
-    double ahead = wanted - time_of_step(run);
+    double ahead = wanted - time_of_step(run) - m->part, rest = run->dt - m->part;
+    double to_event = EVENTS ? now->next_event - time_of_step(run) - m->part : INFINITY;
+    if (to_event <= slack) {
+      run_events(run, real_max(now->t, now->next_event), run->y);
+      continue;
+    }
     if (ahead <= slack) {
       write_row(run, now->t, run->y);
       continue;
     }
-    /* An output between two steps is reached by a short step to the side, which the run does not follow. */
-    int aside = ahead < run->dt - slack;
+    /* An event between two steps cuts the step in two. An output there is reached by a short step to the side, which
+       the run does not follow. */
+    int cut = ORDER && to_event < rest - slack && to_event <= ahead + slack, aside = !cut && ahead < rest - slack;
     if (aside && ORDER == 0) return EPIC_OFF_GRID;
     if (now->steps >= run->max_steps) return EPIC_STEP_LIMIT;
-    apply_resets(run, time_of_step(run), run->y);
-    take_step(run, m, now->t, now->h = aside ? ahead : run->dt, run->y);
-    if (!aside) apply_updates(run, now->t, run->y, m->next);
+    if (m->part == 0) apply_resets(run, time_of_step(run), run->y);
+    take_step(run, m, now->t, now->h = cut ? to_event : aside ? ahead : rest, run->y);
+    if (!aside && !cut) apply_updates(run, now->t, run->y, m->next);
     if (now->fault) break;
     if (!all_finite(m->next)) return not_finite(run, m->next);
     if (aside) {
@@ -97,8 +103,14 @@ EXPORT int epic_advance(epic_run *run) {
       continue;
     }
     copy_state(run->y, m->next);
-    now->steps++;
-    now->t = run->summed_clock ? now->t + run->dt : time_of_step(run);
+    if (cut) {
+      m->part += to_event, now->t += to_event;
+      continue;
+    }
+    now->steps++, m->part = 0;
+    now->t = run->summed_clock ? now->t + rest : time_of_step(run);
+    /* The clock's rounding must not put off `when TIME >= 30` by a step. */
+    run_events(run, EVENTS && now->next_event <= now->t + slack ? real_max(time_of_step(run), now->next_event) : time_of_step(run), run->y);
     if (SHADOW && now->steps % 2 == 0) advance_shadow(run, m);
   }
   measure_doubt(run, m);

@@ -78,6 +78,10 @@ static inline SPARE real real_require(epic_run *run, real holds, real shown, rea
   return 0;
 }
 
+static inline SPARE real real_period(epic_run *run, real length, real fault) {
+  return real_require(run, length > 0, length, fault) + length;
+}
+
 static inline SPARE real real_checked(epic_run *run, real index, real low, real high, real fault) {
   if (index >= low && index <= high && index == floor(index)) return index;
   real_require(run, 0, index, fault);

@@ -29,15 +29,19 @@ typedef ptrdiff_t count;
 
 #include "run.h"
 
+#define FIRING_OCCASION (1ull << 62)
+#define ROW_OCCASION (2ull << 62)
+#define PATH_OCCASION (3ull << 62)
+
 #include "functions.h"
-#if TIMERS || LEVELS
+#if TIMERS || LEVELS || BOUNDED
 #include "ranges.h"
 #endif
 
 #if HAS_DELAYS
 #include "past.h"
 #endif
-#if HAS_DRAWS
+#if HAS_DRAWS || JUMPS
 #include "draws.h"
 #endif
 #if HAS_ROOTS
@@ -56,9 +60,19 @@ typedef struct {
 #ifdef NODES
   count node_of[SCRATCH];
 #endif
+#if EVENTS
+  real marks[2 * EVENTS], shared_out[HAS_SHARES ? N : 1][2];
+#endif
+#if JUMPS
+  stream random;
+#endif
 } model_memory;
 
 static inline model_memory *memory_of(const epic_run *run) { return run->memory; }
+
+#if HAS_SHARES
+#include "shares.h"
+#endif
 
 #ifdef NODES
 static inline SPARE void add_edge(epic_run *run, count row, count column, real weight) {

@@ -20,6 +20,16 @@ enum epic_status {
   EPIC_STEP_LIMIT
 };
 
+/* Values of `fault` that are not the plan's. */
+enum epic_trouble {
+  EPIC_ENDLESS_EVENTS = -1,
+  EPIC_BAD_ASSIGNMENT = -2, /* `event` made the state `culprit` NaN, or a count negative */
+  EPIC_BAD_RATE = -3,       /* of the channel `culprit` */
+  EPIC_UNBOUNDED_RATE = -4,
+  EPIC_PROPORTIONS = -5,
+  EPIC_BAD_COUNT = -6 /* negative at the start, or too large to count exactly */
+};
+
 typedef struct {
   int32_t row, column;
   double weight;
@@ -49,6 +59,14 @@ typedef struct {
   int chattering;              /* the latch, counted from 1, that flips without end */
   double chatter_time;
   int live;                    /* latches of states follow every evaluation, for one step */
+
+  double next_event;           /* when the next `at` is due */
+  int event;                   /* the last to fire, counted from 1 */
+  uint64_t firings, occasion;  /* a draw in an event or a stochastic run's row goes by its occasion, not by the step */
+
+  int64_t rounded, most_rounded; /* how many initial counts were not whole, and the one that changed most */
+  double unrounded, rounded_to;
+  double events, cancelled;      /* in leaps: those that happened, and those that found nobody left */
 
   int stiffness, patience;
   double explicit_h, trial_start;

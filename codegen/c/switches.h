@@ -1,36 +1,11 @@
 /* Finding the moment at which a latch changes. The solver provides `interpolate`, for the step just tried. */
 
-/* A search looks at single moments only, once it is down to this share of the run or of the step. */
-#define FINEST_OF_RUN 0x1p-20
-#define FINEST_OF_STEP 0x1p-8
+#include "search.h"
 
 /* While a condition flips without end, it is held for this share of the run after each flip. */
 #define CHATTER_HOLD 1e-5
 
 #if TIMERS || LEVELS
-typedef int watcher(epic_run *run, real from, real to);
-
-/* The first moment in (from, to] at which a latch has changed; `to` if there is none. A long search gives up
-   early, and returns how far it is sure. */
-static real first_change(epic_run *run, watcher *may_change, real from, real to, real width, real finest) {
-  for (int looks = 0; from < to && looks < 10000; looks++) {
-    real end = real_min(real_max(from + width, nextafter(from, to)), to);
-    int changed = may_change(run, end, end);
-    if (width > finest && (changed || may_change(run, from, end))) {
-      width /= 2;
-    } else if (!changed) {
-      from = end, width *= 2;
-    } else {
-      for (real middle; (middle = from + (end - from) / 2) > from && middle < end;)
-        *(may_change(run, middle, middle) ? &end : &from) = middle;
-      return end;
-    }
-  }
-  return from;
-}
-
-static SPARE int watch_timers(epic_run *run, real from, real to) { return timers_may_change(run, (range){from, to}, 0); }
-
 static SPARE int watch_levels(epic_run *run, real from, real to) {
   memory *m = run->memory;
   const int points = from < to ? 5 : 1;
@@ -40,18 +15,13 @@ static SPARE int watch_levels(epic_run *run, real from, real to) {
 }
 #endif
 
-/* Sets every latch for the present time and state, and finds how long those of time will last. */
 static void begin_segment(epic_run *run) {
   apply_resets(run, run->now.t, run->y);
   apply_limits(run, run->now.t, run->y);
   run->now.generation = 0;
   latch(run, run->now.t, run->y, 1);
   note_break(run);
-  run->now.next_timer = run->stop;
-#if TIMERS
-  real span = run->stop - run->start, width = run->now.h > 0 ? 4 * run->now.h : span;
-  run->now.next_timer = first_change(run, watch_timers, run->now.t, run->stop, width, span * FINEST_OF_RUN);
-#endif
+  find_next_timer(run);
 }
 
 /* The time that no step may pass. */

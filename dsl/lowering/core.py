@@ -7,13 +7,16 @@ from epic.dsl.distributions import is_draw
 from epic.dsl.expr import ZERO, Call, Expr, Index, Loop, Num, Reduce, Ref, Scope, Time, substitute, walk
 from epic.dsl.lowering import lookups, memory
 from epic.dsl.lowering.draft import Draft, calls
+from epic.dsl.lowering.events import hold_altered, lower_events
+from epic.dsl.lowering.incidence import check_flow_ends, check_since_row, lower_incidence, lower_since_row
 from epic.dsl.lowering.limits import lower_limits
 from epic.dsl.lowering.roots import lower_roots
-from epic.dsl.model import Line, Model, Stepwise, reachable, varying
+from epic.dsl.model import Line, Model, Stepwise, is_internal, reachable, varying
 from epic.dsl.shorthands import SHORTHANDS, expanded
 
 
-def core_model(model: Model, report: Report) -> Model:
+def core_model(model: Model, report: Report, as_counts: bool = False) -> Model:
+    """`as_counts` is for a stochastic run."""
     draft, serial, draws = Draft(model, report), itertools.count(1), itertools.count(1)
 
     def plain(node: Expr, line: Line, scope: Scope) -> Expr:
@@ -33,8 +36,15 @@ def core_model(model: Model, report: Report) -> Model:
     def numbered(node: Expr, line: Line, scope: Scope) -> Expr:
         """The time keeps every pass from taking a draw for a constant, and the number gives it a stream of its own."""
         assert isinstance(node, Call)
-        return Call(node.op, (Time(), Num(float(next(draws))), *node.args), node.span)
+        draw = Call(node.op, (Time(), Num(float(next(draws))), *node.args), node.span)
+        sums = tuple(step for step in scope if isinstance(step, Loop))
+        return draft.formula("draw", draw, line, sums) if sums else draw  # only an element has a stream of its own
 
+    hold_altered(draft)
+    if model.flows or model.events or any(map(is_internal, model.states)):
+        check_flow_ends(draft)
+        lower_incidence(draft, as_counts)
+        lower_since_row(draft)
     draft.rewrite(numbered, is_draw)
     hold_still(draft)
     lower_roots(draft)
@@ -45,6 +55,8 @@ def core_model(model: Model, report: Report) -> Model:
     draft.rewrite(plain, lambda node: isinstance(node, Reduce) or is_shorthand(node))
     if any(map(calls(*memory.OPS), draft.parts())):
         memory.lower_memory(draft)
+    lower_events(draft)
+    check_since_row(draft)
     return draft.result()._replace(stepwise=_stepwise(draft))
 
 
@@ -75,7 +87,8 @@ def _stepwise(draft: Draft) -> Stepwise | None:
             ):
                 return Stepwise("a LIMIT that moves", bound.line.span)
     roots = [*(draft.variables[state].change for state in draft.states), *draft.model.outputs]
-    for name in sorted(reachable(roots, draft.running_inputs) - set(draft.states)):
+    roots += [event.trigger for event in draft.model.events]
+    for name in sorted(reachable(roots, draft.running_inputs) - {*draft.states, *draft.result().held}):
         for value in draft.variables[name].expressions():
             for draw in filter(is_draw, walk(value)):
                 return Stepwise("a random draw at every step", getattr(draw, "span", None))

@@ -1,9 +1,24 @@
 """A model whose variables are being rewritten and added to."""
 
 from collections.abc import Callable, Iterator
+from typing import Any, Literal
 
 from epic.dsl.diagnostics import Report
-from epic.dsl.expr import ZERO, Call, Expr, Index, Loop, Ref, Scope, call, map_scoped, names_read, walk
+from epic.dsl.expr import (
+    COUNTERS,
+    ZERO,
+    Call,
+    Expr,
+    Index,
+    Loop,
+    Ref,
+    Scope,
+    call,
+    map_scoped,
+    names_read,
+    substitute,
+    walk,
+)
 from epic.dsl.model import Line, Model, Variable, moves, running_inputs
 
 Change = Callable[[Expr, Line, Scope], Expr]
@@ -22,6 +37,17 @@ class Draft:
 
     def result(self) -> Model:
         return self.model._replace(variables=self.variables, states=tuple(self.states))
+
+    def update(self, **fields: Any) -> None:
+        self.model = self.model._replace(**fields)
+
+    def like(
+        self, other: Variable, name: str, value: Expr, role: Literal["formula", "state", "held"] = "formula"
+    ) -> Ref:
+        """A new variable with the elements of another."""
+        line, title = Line(other.whole_loops, value, other.span), other.title or other.name
+        self.variables[name] = Variable(name, role, (line,), other.span, other.rank, axes=other.axes, title=title)
+        return self.variables[name].element
 
     def rewrite(self, change: Change, wanted: Callable[[Expr], bool]) -> None:
         """Offers each wanted node to `change`, innermost first."""
@@ -47,15 +73,20 @@ class Draft:
         return moves(expression) or not self.changing.isdisjoint(names_read(expression))
 
     def formula(self, purpose: str, value: Expr, line: Line, scope: Scope = ()) -> Ref:
-        """A new variable with the loops of a line. It is 0 where a fixed condition, such as i > 1, rules it out."""
+        """A new variable with the loops of a line and of the sums around the value. It is 0 where a fixed condition,
+        such as i > 1, rules it out."""
         for guard in reversed(scope):
             if not isinstance(guard, Loop) and not self.changes(guard):
                 value = call("if", guard, value, ZERO)
+        loops = (*line.loops, *(step for step in scope if isinstance(step, Loop)))
+        own = tuple(loop._replace(counter=counter) for loop, counter in zip(loops, COUNTERS, strict=False))
+        if own != loops:
+            value = substitute(value, {old.counter: Index(new.counter) for old, new in zip(loops, own, strict=True)})
         name = f"{purpose}#{len(self.variables)}"
-        self.variables[name] = Variable(name, "formula", (line._replace(value=value),), line.span, len(line.loops))
+        self.variables[name] = Variable(name, "formula", (Line(own, value, line.span),), line.span, len(own))
         if self.changes(value):
             self.changing.add(name)
-        return Ref(name, tuple(Index(loop.counter) for loop in line.loops))
+        return Ref(name, tuple(Index(loop.counter) for loop in loops))
 
     def state(self, purpose: str, initial: Expr, rate: Expr, line: Line, scope: Scope = ()) -> Ref:
         state = self.formula(purpose, initial, line, scope)

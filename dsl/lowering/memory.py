@@ -5,6 +5,7 @@ from epic.dsl.expr import (
     Call,
     Expr,
     Index,
+    Loop,
     Num,
     Past,
     Ref,
@@ -71,6 +72,10 @@ def lower_memory(draft: Draft) -> None:
         draft.rewrite(lambda node, *place: _rewound(draft, node, *place), calls("rewound"))
 
 
+def _sums(scope: Scope) -> Scope:
+    return tuple(step for step in scope if isinstance(step, Loop))
+
+
 def _delay(draft: Draft, node: Expr, line: Line, scope: Scope) -> Expr:
     """Before the start, `delay` has its default or its first value. `lagged`, odin's, counts the start itself as
     before, and with no default takes the initial state at the earlier time."""
@@ -84,7 +89,7 @@ def _delay(draft: Draft, node: Expr, line: Line, scope: Scope) -> Expr:
     else:
         # A map's clock carries rounding errors, which must not cost a whole step.
         is_early = call("lt", add(then, mul(Num(1e-9), lag)) if draft.model.discrete else then, _START)
-        before = default[0] if default else draft.at_start(source, line, ())
+        before = default[0] if default else draft.at_start(source, line, _sums(scope))
     past: Expr = Past(source.name, source.indices, then, call("past_segment", then), False, node.span)
     holder = {name for name, variable in draft.variables.items() if line in variable.lines}
     feeds_itself = holder & reachable(names_read(value), draft.running_inputs)
@@ -99,7 +104,7 @@ def _rewound(draft: Draft, node: Expr, line: Line, scope: Scope) -> Expr:
     needed = reachable(names_read(source), draft.running_inputs) & draft.changing
     formulas = [draft.variables[name] for name in sorted(needed) if draft.variables[name].role != "state"]
     if not any(Time() in walk(value) for variable in formulas for value in variable.expressions()):
-        return draft.at_start(source, line, ())
+        return draft.at_start(source, line, _sums(scope))
     if any(node in walk(value) for variable in formulas for value in variable.expressions()):
         draft.report.add(
             "E205", "this delay needs its own value from before the start", line.span, "Give it a default."

@@ -1,4 +1,4 @@
-"""Gives each draw its own random numbers, and each draw and root finder a fault to raise."""
+"""Gives each draw its own random numbers, and all that can go wrong in a run a fault to raise."""
 
 from collections.abc import Mapping
 
@@ -8,6 +8,11 @@ from epic.dsl.distributions import DRAW, is_draw
 from epic.dsl.expr import Call, Expr, Index, Num, Root, add, call, map_children, mul, sub
 from epic.dsl.passes.statements import Fault, Statement
 
+_CHECKED = {
+    "period": "this period is {}, but must be above zero",
+    "share": "the shares that this event moves out of a compartment come to {}, but must be from 0 to 1",
+}
+
 
 def with_faults(statement: Statement, extents: Mapping[str, Box], faults: list[Fault]) -> Statement:
     def visit(node: Expr) -> Expr:
@@ -15,6 +20,9 @@ def with_faults(statement: Statement, extents: Mapping[str, Box], faults: list[F
             faults.append(Fault("E505", "no root was found", node.span, "Change its GUESS or its LIMITs."))
             return call("found", node, Num(float(len(faults))))
         node = map_children(node, visit)
+        if isinstance(node, Call) and node.op in _CHECKED:
+            faults.append(Fault("E509", _CHECKED[node.op], node.span))
+            return Call(node.op, (*node.args, Num(float(len(faults)))), node.span)
         if not (isinstance(node, Call) and is_draw(node)):
             return node
         name = node.op.removeprefix(DRAW).replace("_", " ")

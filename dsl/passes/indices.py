@@ -72,7 +72,11 @@ def is_within(index: Expr, ends: Interval, ranges: Mapping[str, Interval]) -> bo
 def is_safe(expression: Expr, scope: Scope, extents: Mapping[str, Box]) -> bool:
     """Whether an expression may be evaluated without the conditions of its scope."""
     for part, inner in walk_scoped(expression, scope):
-        if isinstance(part, Past | Root) or is_draw(part) or getattr(part, "op", "") in ("checked", "require"):
+        if (
+            isinstance(part, Past | Root)
+            or is_draw(part)
+            or getattr(part, "op", "") in ("checked", "require", "period", "share")
+        ):
             return False
         if isinstance(part, Ref) and part.indices:
             ranges = counter_ranges(inner)

@@ -8,7 +8,7 @@ from epic.dsl.boxes import Box
 from epic.dsl.constants import Constants, Given, structural_names
 from epic.dsl.diagnostics import Diagnostic, Report
 from epic.dsl.evaluate import static_value
-from epic.dsl.model import Model, Variable, varying
+from epic.dsl.model import ALARM, Flow, Model, Variable, varying
 from epic.dsl.passes.bounds import Bounds
 from epic.dsl.passes.faults import with_faults
 from epic.dsl.passes.schedule import Scheduler
@@ -28,19 +28,26 @@ class Plan(NamedTuple):
     dynamics: list[Statement]
     tangled: Collection[str]
     faults: list[Fault]  # numbered from 1
+    flows: list[Flow]  # of a stochastic form, with the sizes put in
     warnings: tuple[Diagnostic, ...]
 
 
 def plan_model(model: Model, given: Given, also_compiled_in: Collection[str] = ()) -> Plan:
     report, constants, variables = Report(), Constants(model, given), model.variables
     extents = {name: constants.box(name) for name in variables}
-    inputs = tuple(name for name, variable in variables.items() if _is_input(variable))
+    results = {ALARM, *(flow.rate for flow in model.flows if model.jumps)}
+    inputs = tuple(name for name, variable in variables.items() if _is_input(variable) and name not in results)
 
     sizing = Sizing(constants, {*structural_names(model), *also_compiled_in}, report)
-    sized = {name: sizing.statements(variables[name]) for name in variables if not _is_input(variables[name])}
+    coded = variables.keys() - inputs
+    sized = {name: sizing.statements(variables[name]) for name in variables if name in coded}
+    for name in inputs:
+        sizing.check_data(variables[name])
     for state in map(variables.__getitem__, model.states):
         sizing.check_coverage(state, variables[state.change], model.discrete)
-    undefined = {name: gaps for name, gaps in sizing.gaps.items() if not variables[name].in_place}
+    undefined = {
+        name: gaps for name, gaps in sizing.gaps.items() if not (variables[name].in_place or variables[name].axes)
+    }
 
     if model.states and not any(boxes.size(extents[name]) for name in (*model.states, *model.outputs)):
         report.add("E208", "every state is an array with no elements", variables[model.states[0]].span)
@@ -60,18 +67,33 @@ def plan_model(model: Model, given: Given, also_compiled_in: Collection[str] = (
     scheduler = Scheduler(extents, in_place, report)
     fixed = scheduler.ordered({name: own for name, own in sized.items() if name not in changing})
     moving = {name: own for name, own in sized.items() if name in changing}
-    dynamics = scheduler.ordered({name: own for name, own in moving.items() if name not in model.states})
+    kept = {*model.states, *model.held}
+    dynamics = scheduler.ordered({name: own for name, own in moving.items() if name not in kept})
     tangled = set(scheduler.tangled)
-    at_start = needed_names([statement for own in moving.values() for statement in own], model.states)
+    at_start = needed_names([statement for own in moving.values() for statement in own], kept)
     start = scheduler.ordered({name: own for name, own in moving.items() if name in at_start})
     report.raise_errors()
+    flows = [
+        flow._replace(changes=tuple(map(sizing.sized_change, flow.changes))) for flow in model.flows if model.jumps
+    ]
     return Plan(
-        model, extents, undefined, inputs, fixed, tables.checks, start, dynamics, tangled, faults, report.diagnostics
+        model,
+        extents,
+        undefined,
+        inputs,
+        fixed,
+        tables.checks,
+        start,
+        dynamics,
+        tangled,
+        faults,
+        flows,
+        report.diagnostics,
     )
 
 
 def _is_input(variable: Variable) -> bool:
     """Plain numbers stay out of the C, so that editing one in the text needs no new compilation."""
-    if variable.role == "state" or (variable.rank and variable.lines):
+    if variable.role in ("state", "held") or (variable.rank and variable.lines):
         return False
     return not variable.lines or static_value(variable.lines[0].value) is not None

@@ -6,10 +6,12 @@ from typing import NamedTuple
 from epic.dsl import boxes
 from epic.dsl.boxes import Box
 from epic.dsl.expr import ZERO, Call, Num, Past, Time, add, call, names_read, walk
-from epic.dsl.model import Variable, downstream, reachable
+from epic.dsl.lowering.events import COMING, WAITING, level_name
+from epic.dsl.model import ALARM, Copy, Variable, downstream, reachable
 from epic.dsl.passes.arithmetic import regrouped
 from epic.dsl.passes.hoist import Hoister
 from epic.dsl.passes.inline import inlined
+from epic.dsl.passes.nodes import Nodes, split_into_nodes
 from epic.dsl.passes.plan import Plan
 from epic.dsl.passes.stages import Stage
 from epic.dsl.passes.statements import Statement, latch_reads, needed_names, pruned, reads
@@ -33,32 +35,52 @@ class Program(NamedTuple):
     limits: list[Statement]  # brings states within their bounds
     resets: list[Statement]  # zeroes the states whose period is over
     adaptive: bool
+    marking: list[Statement]  # notes which events are due, and works out the two arrays that report it
+    firings: list[list[Statement]]  # for each event
+    after_row: list[Statement]
+    nodes: Nodes | None = None  # of a stochastic form whose rates are kept within bounds
 
     @property
     def per_step(self) -> list[Statement]:
-        return [*self.switching, *self.rates, *self.observe, *self.record, *self.updates, *self.limits, *self.resets]
+        others = (self.updates, self.limits, self.resets, self.marking, *self.firings, self.after_row)
+        return [*self.switching, *self.rates, *self.observe, *self.record, *(s for own in others for s in own)]
+
+    @property
+    def results(self) -> list[str]:
+        """What `rates` writes, in order."""
+        return _results(self.plan)
 
 
 def rate_name(state: str) -> str:
     return f"rate#{state}"
 
 
+def _results(plan: Plan) -> list[str]:
+    model = plan.model
+    return [*(flow.rate for flow in plan.flows), ALARM] if model.jumps else list(map(rate_name, model.states))
+
+
 def build_program(plan: Plan, columns: Sequence[str], adaptive: bool) -> Program:
     states = [plan.model.variables[name] for name in plan.model.states]
     extents = {**plan.extents, **{rate_name(state.name): plan.extents[state.name] for state in states}}
-    roots = [rate_name(state.name) for state in states]
+    model, roots = plan.model, _results(plan)
     observe = inlined(pruned(plan.dynamics, columns), {*plan.tangled, *columns}, extents)
     updates = _copies(plan, {rate_name(s.name): s.change for s in states if s.stepped and not plan.model.discrete})
     limits = _copies(plan, {state.name: state.limited for state in states if state.limited})
     resets = [_reset(state, extents[state.name], adaptive) for state in states if state.reset_every]
+    marking = _made(plan, model.updates.marking, (WAITING, COMING)) if model.events else []
+    firings = [_made(plan, copies) for copies in model.updates.firings]
+    watched = [level_name(number) for number, event in enumerate(model.events, 1) if not event.is_timed]
 
-    moving = _with_rates(plan, adaptive)
-    remembered = _remembered(plan, [*pruned(moving, roots), *observe, *updates, *limits])
-    moving = pruned(moving, [*roots, *remembered])
+    moving = _with_channels(plan, roots) if model.jumps else _with_rates(plan, adaptive)
+    between_steps = [*observe, *updates, *limits, *marking, *(statement for own in firings for statement in own)]
+    remembered = _remembered(plan, [*pruned(moving, roots), *between_steps])
+    moving = pruned(moving, [*roots, *remembered, *watched])
     for period in sorted({state.reset_every for state in states if state.reset_every and adaptive}):
         moving.append(Statement(f"period#{period}", (), call("quotient", Time(), Num(period))))
         extents[moving[-1].target] = ()
-    stages = _stages(plan, moving)
+    # With a fixed step there are no segments, so nothing that reads a held value may be worked out in advance.
+    stages = _stages(plan, moving) | dict.fromkeys(model.held, Stage.SEGMENT if adaptive else Stage.TIME)
     switching: list[Statement] = []
     if adaptive:
         moving = latched(moving, plan, stages, extents)
@@ -87,15 +109,25 @@ def build_program(plan: Plan, columns: Sequence[str], adaptive: bool) -> Program
         limits,
         resets,
         adaptive,
+        marking,
+        firings,
+        _made(plan, model.updates.after_row),
+        split_into_nodes(rates, plan, stages, extents) if model.jumps else None,
     )
     return program._replace(setup=_setup(program, hoister.earlier[Stage.CONSTANT]))
 
 
 def _setup(program: Program, hoisted: list[Statement]) -> list[Statement]:
     plan = program.plan
-    used = reads([*plan.start, *program.per_step])
+    used = [*reads([*plan.start, *program.per_step]), *(window.period for window in plan.model.windows)]
+    used += [
+        WAITING,
+        COMING,
+        *(name for flow in plan.flows for own in flow.changes for name in names_read(add(*own.indices))),
+    ]
     used += latch_reads(latch for statement in program.switching for latch in statement.latches)
-    constants = plan.constants + hoisted
+    results = set(program.results)
+    constants = [statement for statement in plan.constants + hoisted if statement.target not in results]
     needed = needed_names(constants, [*used, *program.columns, *program.remembered])
     checks = [check for name, own in plan.checks.items() if name in needed for check in own]
     return [*(statement for statement in constants if statement.target in needed), *checks, *plan.start]
@@ -109,6 +141,16 @@ def _copy(plan: Plan, target: str, source: str) -> list[Statement]:
 def _copies(plan: Plan, sources: Mapping[str, str]) -> list[Statement]:
     copies = [copy for target, source in sources.items() for copy in _copy(plan, target, source)]
     return pruned(plan.dynamics, sources.values()) + copies
+
+
+def _made(plan: Plan, copies: Sequence[Copy], also: Sequence[str] = ()) -> list[Statement]:
+    needed = pruned(plan.dynamics, [*(copy.source for copy in copies), *also])
+    return needed + [statement for copy in copies for statement in _copy(plan, *copy)]
+
+
+def _with_channels(plan: Plan, results: Sequence[str]) -> list[Statement]:
+    """A rate that never changes must still be handed to the solver."""
+    return [*(statement for statement in plan.constants if statement.target in results), *plan.dynamics]
 
 
 def _reset(state: Variable, box: Box, adaptive: bool) -> Statement:

@@ -8,7 +8,7 @@ from epic.dsl.constants import Constants
 from epic.dsl.diagnostics import Report
 from epic.dsl.evaluate import fold
 from epic.dsl.expr import ZERO, Edge, Expr, Num, Ref, map_children
-from epic.dsl.model import Line, Variable, inputs_of
+from epic.dsl.model import Change, Line, Variable, inputs_of
 from epic.dsl.passes.statements import Statement
 from epic.dsl.unconfirmed import unconfirmed
 
@@ -27,6 +27,9 @@ class Sizing:
             (line, box) for line in variable.lines if self._fits(variable, line, box := self.constants.line_box(line))
         ]
         gaps = self.gaps[name] = boxes.without(whole, (box for _, box in lines))
+        for gap in gaps[: bool(variable.axes) and variable.role != "state"]:
+            hint = f"Give all strata a value first, and the exceptions after it: {name} = ..."
+            self.report.add("E305", f"no equation defines {variable.box_name(gap)}", variable.span, hint)
         if variable.in_place and name in inputs_of(variable):
             forward = (1,) * variable.rank
             in_order = [Statement(name, box, self.sized(line.value), line.span, forward) for line, box in lines]
@@ -39,8 +42,8 @@ class Sizing:
             pieces = (
                 [] if box in later_singles else boxes.without(box, later if is_single else [*later, *later_singles])
             )
-            if not pieces:
-                message = f"later lines replace all of {boxes.box_name(name, box)}, so this one has no effect"
+            if not pieces and line.span:
+                message = f"later lines replace all of {variable.box_name(box)}, so this one has no effect"
                 self.report.add("W301", message, line.span)
             elif pieces != [box] and self.constants.model.doubts_overlaps and not self._doubted:
                 self._doubted = True
@@ -55,6 +58,8 @@ class Sizing:
 
     def check_coverage(self, state: Variable, change: Variable, discrete: bool) -> None:
         """Every element of a state needs both an initial value and an equation."""
+        if state.axes:  # a stratum with no initial value starts empty
+            return
         if state.in_place:
             for variable, lack in (
                 (state, "no initial value, so it starts at 0"),
@@ -72,14 +77,26 @@ class Sizing:
                 for box in boxes.without(self.constants.line_box(line), covered)[:1]:
                     self.report.add(code, f"{boxes.box_name(state.name, box)} has {lack}", line.span)
 
+    def check_data(self, variable: Variable) -> None:
+        """A list has one length, but a numbered axis may be given another."""
+        wanted = boxes.shape(self.constants.box(variable.name))
+        given = self.constants.given
+        if variable.data and variable.data.shape != wanted and variable.name not in {*given.tables, *given.numbers}:
+            found, needed = (" by ".join(map(str, shape)) for shape in (variable.data.shape, wanted))
+            message = f"`{variable.element_name()}` has {found} values, but its axes now need {needed}"
+            self.report.add("E310", message, variable.span, "Give it new values as well.")
+
     def _fits(self, variable: Variable, line: Line, box: Box) -> bool:
         whole = self.constants.box(variable.name)
         for outside in boxes.without(box, [whole]):
-            element = boxes.element_name(variable.name, boxes.corner(outside))
-            message = f"there is no {element}: the array is {boxes.box_name(variable.name, whole)}"
+            element = variable.element_name(boxes.corner(outside))
+            message = f"there is no {element}: the array is {variable.box_name(whole)}"
             self.report.add("E301", message, line.span)
             return False
         return boxes.size(box) > 0
+
+    def sized_change(self, change: Change) -> Change:
+        return change._replace(indices=tuple(map(self.sized, change.indices)))
 
     def sized(self, expression: Expr) -> Expr:
         def resolved(node: Expr) -> Expr:

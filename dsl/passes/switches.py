@@ -25,7 +25,7 @@ from epic.dsl.expr import (
     substitute,
 )
 from epic.dsl.functions import FUNCTIONS, LOGICAL
-from epic.dsl.passes.indices import counter_ranges
+from epic.dsl.passes.indices import counter_ranges, is_safe
 from epic.dsl.passes.plan import Plan
 from epic.dsl.passes.stages import Stage, stage_of
 from epic.dsl.passes.statements import Latch, Statement
@@ -55,6 +55,7 @@ class _Switches:
     def __init__(self, statement: Statement, plan: Plan, stages: dict[str, Stage], extents: dict[str, Box]) -> None:
         self.statement, self.stages, self.extents = statement, stages, extents
         self.tangled, self.states = statement.target in plan.tangled, plan.model.states
+        self.only_time = plan.model.jumps  # counts change in jumps anyway
         self.latches: dict[tuple[Scope, Expr], Latch] = {}
 
     def visit(self, node: Expr, scope: Scope) -> Expr:
@@ -63,7 +64,8 @@ class _Switches:
         if isinstance(node, Call) and (count := _CONDITIONS.get(node.op)):
             node = Call(node.op, (*map(self._as_comparison, node.args[:count]), *node.args[count:]), node.span)
         node = map_scoped(node, scope, self.visit)
-        if stage_of(node, self.stages) < Stage.TIME:
+        stage = stage_of(node, self.stages)
+        if stage < Stage.TIME or (self.only_time and stage > Stage.TIME):
             return node
         match node:
             case Locate():
@@ -95,6 +97,9 @@ class _Switches:
         return condition if is_logical else call("ne", condition, ZERO)
 
     def _held(self, node: Expr, scope: Scope, is_kink: bool = False) -> Expr:
+        if self.only_time:
+            steady = tuple(step for step in scope if isinstance(step, Loop) or stage_of(step, self.stages) < Stage.TIME)
+            scope = steady if is_safe(node, self.statement.loops + steady, self.extents) else scope
         if (scope, node) in self.latches:
             return self.latches[scope, node].slot
         parts = scope_parts(scope)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from epic.dsl.diagnostics import Report
 from epic.dsl.expr import names_read
-from epic.dsl.model import Likelihood, Line, Variable, inputs_of, varying
+from epic.dsl.model import Likelihood, Line, Variable, inputs_of, is_internal, varying
 
 
 def merged_lines(name: str, lines: Sequence[Line], report: Report) -> tuple[Line, ...]:
@@ -15,7 +15,7 @@ def merged_lines(name: str, lines: Sequence[Line], report: Report) -> tuple[Line
     for line in lines[1:]:
         if line.value != first.value and first.span:
             hint = "Remove one of the two, or give it another name."
-            report.add("E204", f"`{name}` is already defined, on line {first.span.line}", line.span, hint)
+            report.add("E204", f"`{name}` is already defined, on {first.span.place}", line.span, hint)
     return (first,)
 
 
@@ -34,4 +34,5 @@ def unused(variables: Mapping[str, Variable], likelihoods: Sequence[Likelihood])
     used.update(variable.change for variable in variables.values())
     used.update(read for likelihood in likelihoods for read in names_read(likelihood.line.value))
     changing = varying(variables)
-    return [name for name, own in variables.items() if own.role == "formula" and name in changing and name not in used]
+    shown = (name for name, own in variables.items() if own.role == "formula" and not own.altered)
+    return [name for name in shown if name in changing and name not in used and not is_internal(name)]

@@ -20,7 +20,7 @@ from epic.dsl.source import Source, Span
 # Stands where an error has been reported, so that reading can go on.
 INVALID = Num(math.nan)
 
-_COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "=": "eq", "==": "eq", "<>": "ne", "!=": "ne"}
+RELATIONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "=": "eq", "==": "eq", "<>": "ne", "!=": "ne"}
 
 
 _LOWERED = {"delay": (2, 3), "lagged": (2, 3), "conveyor": (2,), "outflow": (1,), "initial": (1,)}
@@ -141,7 +141,7 @@ class ExpressionReader:
         return self._operator("pow", node)
 
     def _comparison(self, node: Node) -> Expr:
-        return self._operator(_COMPARISONS[first_token(node)], node)
+        return self._operator(RELATIONS[first_token(node)], node)
 
     def _signed(self, node: Node) -> Expr:
         return self._operator("neg", node) if first_token(node) == "-" else self._group(node)

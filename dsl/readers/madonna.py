@@ -1,47 +1,62 @@
-"""The statements of Berkeley Madonna, and of .mdl, as a model."""
+"""The statements of Berkeley Madonna, and those of .mdl that are about plain equations, as a model."""
 
 import math
+from typing import Literal, TypedDict
 
 from lark import Token
 
-from epic.dsl.diagnostics import Report, suggestion
+from epic.dsl.diagnostics import suggestion
 from epic.dsl.distributions import is_draw
 from epic.dsl.evaluate import static_value
 from epic.dsl.expr import Call, Edge, Expr, Index, Num, Ref, walk
-from epic.dsl.model import Bound, Likelihood, Limits, Line, Model, Variable, inputs_of, varying
+from epic.dsl.model import (
+    METHODS,
+    STOCHASTIC,
+    Bound,
+    Comment,
+    Likelihood,
+    Limits,
+    Line,
+    Model,
+    Variable,
+    inputs_of,
+    varying,
+)
 from epic.dsl.readers.definitions import check_states, merged_lines, unused
 from epic.dsl.readers.madonna_declarations import Declarations, is_change
 from epic.dsl.readers.madonna_equations import Equation, plain_equation
 from epic.dsl.readers.madonna_expressions import MadonnaExpressions
-from epic.dsl.readers.madonna_names import RUN_SYMBOLS, Names
-from epic.dsl.readers.madonna_syntax import madonna_statements
+from epic.dsl.readers.madonna_names import RUN_SYMBOLS
 from epic.dsl.readers.parsing import Node, first_token, subscripts_of, subtrees, ungrouped
-from epic.dsl.readers.stored import METHODS, Stored, with_stored
-from epic.dsl.source import Source, Span
+from epic.dsl.readers.stored import Stored
+from epic.dsl.source import Span
 
 
-def read_madonna(source: Source, report: Report, dialect: str, stored: Stored) -> Model:
-    reader = _Reader(source, report, dialect)
-    model = with_stored(reader.model(stored), stored, report)
-    if model.method == "rk2" and not model.discrete:
-        reader.expressions.doubt("rk2", model.places.get("method"))
-    return model
+class Extras(TypedDict, total=False):
+    """Fields of a variable that statements other than its equations give."""
+
+    role: Literal["parameter", "observation"]
+    limits: Limits
+    bounds: tuple[Bound, ...]
+    shape: tuple[Expr, ...]
+    in_place: bool
+    reset_every: float
 
 
-class _Reader:
-    def __init__(self, source: Source, report: Report, dialect: str) -> None:
-        self.source, self.report, self.dialect = source, report, dialect
-        self.names = Names(source, report, ignore_case=dialect == "madonna")
-        self.expressions = MadonnaExpressions(source, report, self.names)
+class MadonnaReader:
+    """The .mdl reader extends this, in the methods without an underscore."""
+
+    def __init__(self, expressions: MadonnaExpressions, dialect: str) -> None:
+        self.source, self.report, self.dialect = expressions.source, expressions.report, dialect
+        self.names, self.expressions = expressions.names, expressions
         self.fail, self.span = self.expressions.fail, self.expressions.span
         self.method: str | None = None
         self.places: dict[str, Span] = {}
         self.lines: dict[str, list[Line]] = {}
-        self.extras: dict[str, dict[str, object]] = {}  # further fields of each variable
+        self.extras: dict[str, Extras] = {}
         self.likelihoods: list[Likelihood] = []
 
-    def model(self, stored: Stored) -> Model:
-        statements, comments = madonna_statements(self.source)
+    def model(self, statements: list[Node], comments: list[Comment], stored: Stored) -> Model:
         for comment in comments:
             if comment.span.text.startswith("{") and "{" in comment.text:
                 self.expressions.doubt("nested comment", comment.span)
@@ -49,15 +64,12 @@ class _Reader:
             if statement.data == "rename":
                 self._rename(statement)
         equations = [found for statement in statements if (found := self._equation(statement))]
-        self.declared = Declarations(self.expressions, equations)
-        for equation, name in zip(equations, self.declared.targets, strict=True):
-            self._read(equation, name)
+        self.read_equations(equations)
         for statement in statements:
             if statement.data in ("limit", "guess", "dim", "zero", "likelihood"):
                 getattr(self, f"_{statement.data}")(statement)
         settings = self._settings([key for key in stored.values if self.names.symbol(key) in RUN_SYMBOLS])
-        variables = {name: self._variable(name) for name in self.names.ranks}
-        variables.update((dataset.name, dataset) for dataset in self.expressions.datasets.values())
+        variables = self.variables()
         states = tuple(self.declared.changes)
         discrete = check_states(variables, states, "init {} = 0", self.report)
         for name in states if not discrete else ():
@@ -86,6 +98,15 @@ class _Reader:
             places=self.places,
         )
 
+    def read_equations(self, equations: list[Equation]) -> None:
+        self.declared = Declarations(self.expressions, equations, ())
+        for equation, name in zip(equations, self.declared.targets, strict=True):
+            self.read_equation(equation, name)
+
+    def variables(self) -> dict[str, Variable]:
+        variables = {name: self._variable(name) for name in self.names.ranks}
+        return variables | {dataset.name: dataset for dataset in self.expressions.datasets.values()}
+
     def _rename(self, statement: Node) -> None:
         old, _, new = statement.scan_values(lambda _: True)
         if not self.names.rename(old, new):
@@ -100,13 +121,13 @@ class _Reader:
         elif (
             kind == "equation"
             and first_token(parts[0]).upper() == "METHOD"
-            and self.span(parts[1]).text.lower() in METHODS
+            and self.span(parts[1]).text.lower() in set(METHODS) - set(STOCHASTIC)
         ):
             self._method(first_token(parts[1]))
         elif kind == "equation":
             return plain_equation(self.expressions, *parts)
         elif kind in ("derivative", "initial", "next"):
-            return Equation(kind, first_token(parts[0]), *parts)
+            return Equation(kind, first_token(parts[0]), parts[0], parts[1])
         elif kind in ("root", "initial_root"):
             self.expressions.doubt("root", self.span(statement))
             return Equation("formula", first_token(parts[0]), parts[0], statement)
@@ -114,23 +135,20 @@ class _Reader:
 
     def _method(self, name: Token) -> None:
         if name.lower() not in METHODS:
-            hint = suggestion(name, METHODS) or "The methods are Euler, RK2, RK4, Auto and Stiff."
+            hint = suggestion(name, METHODS) or "The methods are Euler, RK2, RK4, Auto, Stiff, Gillespie and Tau."
             self.fail("E212", f"there is no method `{name}`", name, hint)
         elif self.method not in (None, name.lower()):
             self.fail("E204", f"the method is already set to {self.method}", name, "Keep one METHOD line.")
         else:
             self.method, self.places["method"] = name.lower(), self.span(name)
 
-    def _read(self, equation: Equation, name: str | None) -> None:
+    def read_equation(self, equation: Equation, name: str | None) -> None:
         value, span = equation.value, self.span(equation.target)
         loops = self.expressions.loops(name, equation.target)
-        if value.data == "comparison" and (sign := first_token(value)) == "=":
-            hint = "If the equation before is unfinished, finish it. To test for equality, add brackets."
-            self.fail("E101", f"the equation for `{equation.name}` has a second `=`", sign, hint)
-            self.report.raise_errors()
+        self.refuse_second_equals(equation)
         called = first_token(value).upper() if value.data == "call" and equation.kind == "formula" else ""
         if name and called in ("PARAMETER", "DATA"):
-            self._parameter(name, equation, called)
+            self.parameter(name, equation, called)
             return
         self.expressions.begin_line(len(loops))
         if value.data in ("root", "initial_root"):
@@ -144,7 +162,13 @@ class _Reader:
             copy = Ref(self.declared.stocks[whole], tuple(Index(loop.counter) for loop in loops))
             self.lines.setdefault(whole, []).append(Line(loops, copy, span))
 
-    def _parameter(self, name: str, equation: Equation, called: str) -> None:
+    def refuse_second_equals(self, equation: Equation) -> None:
+        if equation.value.data == "comparison" and (sign := first_token(equation.value)) == "=":
+            hint = "If the equation before is unfinished, finish it. To test for equality, add brackets."
+            self.fail("E101", f"the equation for `{equation.name}` has a second `=`", sign, hint)
+            self.report.raise_errors()
+
+    def parameter(self, name: str, equation: Equation, called: str) -> None:
         limits: dict[str, float] = {}
         for argument in subtrees(equation.value):
             key = self.span(subtrees(argument)[0]).text.lower() if argument.data == "comparison" else ""
@@ -159,12 +183,12 @@ class _Reader:
         if any(subscript.data != "everything" for subscript in subscripts_of(equation.target)):
             self.fail("E105", f"this must be the whole array, as in {name}[*]", equation.target)
         bounds = Limits(limits.get("min", -math.inf), limits.get("max", math.inf), bool(limits.get("integer")))
-        self._extras(name).update(role="parameter" if called == "PARAMETER" else "observation", limits=bounds)
+        self._extras(name).update({"role": "parameter" if called == "PARAMETER" else "observation", "limits": bounds})
 
-    def _extras(self, name: str) -> dict[str, object]:
+    def _extras(self, name: str) -> Extras:
         return self.extras.setdefault(name, {})
 
-    def _subject(self, target: Node, whole_too: bool = True) -> str | None:
+    def subject(self, target: Node, whole_too: bool = True) -> str | None:
         """The variable that a statement other than an equation is about."""
         token, rank = first_token(target), len(subscripts_of(target))
         if not (name := self.names.find(token)):
@@ -174,7 +198,7 @@ class _Reader:
             return None
         return name
 
-    def _line(self, name: str, target: Node, value: Node) -> Line:
+    def line(self, name: str, target: Node, value: Node) -> Line:
         loops = self.expressions.loops(name, target)
         self.expressions.begin_line(self.names.ranks[name])
         return Line(loops, self.expressions.read(value), self.span(target))
@@ -183,21 +207,20 @@ class _Reader:
         (target, value), sign = subtrees(statement), first_token(statement)
         if sign == "<>":
             self.fail("E105", "a LIMIT needs >= or <=", sign)
-        elif name := self._subject(target):
+        elif name := self.subject(target):
             name = self.declared.stocks.get(name, name)
             if self.declared.roles.get(name, "-")[0] == "derivative":
                 self.expressions.doubt("limit", self.span(statement))
-            earlier = self._extras(name).get("bounds")
-            bound = Bound(sign.startswith(">"), self._line(name, target, value))
-            self._extras(name)["bounds"] = (*earlier, bound) if isinstance(earlier, tuple) else (bound,)
+            bound = Bound(sign.startswith(">"), self.line(name, target, value))
+            self._extras(name)["bounds"] = (*self._extras(name).get("bounds", ()), bound)
 
     def _guess(self, statement: Node) -> None:
         target, value = subtrees(statement)
-        name = self._subject(target) or ""
+        name = self.subject(target) or ""
         lines = self.lines.get(name, [])
         search = lines[0].value if lines else None
         if isinstance(search, Call) and search.op in ("root", "initial_root") and len(search.args) == 1:
-            guess = self._line(name, target, value).value
+            guess = self.line(name, target, value).value
             lines[0] = lines[0]._replace(value=Call(search.op, (*search.args, guess), search.span))
             self.places[f"guess {name}"] = self.span(target)
         elif name:
@@ -205,17 +228,17 @@ class _Reader:
 
     def _dim(self, statement: Node) -> None:
         for target in subtrees(statement):
-            if name := self._subject(target, whole_too=False):
+            if name := self.subject(target, whole_too=False):
                 self.expressions.begin_line(0)
                 shape = tuple(map(self.expressions.read, subscripts_of(target)))
                 if self.places.setdefault(f"dim {name}", self.span(target)) != self.span(target):
                     self.fail("E204", f"the size of `{name}` is already defined", target)
                 for owner in filter(None, (name, self.declared.changes.get(name))):
-                    self._extras(owner).update(shape=shape, in_place=True)
+                    self._extras(owner).update({"shape": shape, "in_place": True})
 
     def _zero(self, statement: Node) -> None:
         target, period = subtrees(statement)
-        if (name := self._subject(target)) and name not in self.declared.changes:
+        if (name := self.subject(target)) and name not in self.declared.changes:
             self.fail("E105", f"only a state can be set back to zero, and `{name}` is none", target)
         elif name:
             self._extras(name)["reset_every"] = self.expressions.period(period)
@@ -223,8 +246,8 @@ class _Reader:
 
     def _likelihood(self, statement: Node) -> None:
         target, value = subtrees(statement)
-        if name := self._subject(target, whole_too=False):
-            line = self._line(name, target, value)
+        if name := self.subject(target, whole_too=False):
+            line = self.line(name, target, value)
             if self._extras(name).get("role") != "observation" or not is_draw(line.value):
                 self.fail("E105", f"write {name} = DATA(), and then a distribution: {name} ~ POISSON(m)", statement)
             self.likelihoods.append(Likelihood(name, line))
@@ -250,7 +273,7 @@ class _Reader:
             variable = variable._replace(role="state", change=self.declared.changes[name], stepped=kind == "next")
         elif lines and not is_change(name) and all(static_value(line.value) is not None for line in lines):
             variable = variable._replace(role="parameter")
-        variable = variable._replace(**self.extras.get(name, {}))  # type: ignore[arg-type]
+        variable = variable._replace(**self.extras.get(name, {}))
         for line in lines:
             if isinstance(line.value, Call) and line.value.op in ("root", "initial_root"):
                 if variable.rank:

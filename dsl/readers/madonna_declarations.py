@@ -1,5 +1,7 @@
 """What each name of a Madonna model is: a formula or a state, and of what rank."""
 
+from collections.abc import Sequence
+
 from lark import Token
 
 from epic.dsl.readers.madonna_equations import Equation
@@ -12,7 +14,7 @@ def is_change(name: str) -> bool:
 
 
 class Declarations:
-    def __init__(self, reader: MadonnaExpressions, equations: list[Equation]) -> None:
+    def __init__(self, reader: MadonnaExpressions, equations: list[Equation], compartments: Sequence[Token]) -> None:
         self.reader, self.names, self.fail = reader, reader.names, reader.fail
         self.roles: dict[str, tuple[str, Token]] = {}
         self.changes: dict[str, str] = {}
@@ -25,6 +27,10 @@ class Declarations:
         ]
         self._mixed = kinds[0] & kinds[1]
         declared = [self._declare(equation) for equation in equations]
+        for token in compartments:
+            if state := self.claim(token, "compartment"):
+                self.changes[state] = f"{state}'"
+                self._claim(token, f"{state}'", 0, "formula")
         # The variable that each equation's right side is the value of.
         self.targets = [
             self._initialised(e) if e.kind == "initial" else name for e, name in zip(equations, declared, strict=True)
@@ -32,6 +38,13 @@ class Declarations:
 
     def _key(self, name: str) -> str:
         return name.casefold() if self.names.ignore_case else str(name)
+
+    def claim(self, token: Token, kind: str) -> str | None:
+        """A name that a flow brings in."""
+        if self.names.symbol(token):
+            self.fail("E209", f"`{token}` is built in, and cannot be defined in this way", token)
+            return None
+        return self._claim(token, token, 0, kind)
 
     def _declare(self, equation: Equation) -> str | None:
         token, rank = equation.name, len(subscripts_of(equation.target))
@@ -58,11 +71,15 @@ class Declarations:
         name = self.names.declare(spelling, rank)
         earlier_kind, earlier = self.roles.setdefault(name, (kind, token))
         if earlier_kind != kind:
-            where = self.reader.span(earlier).line
+            where = self.reader.span(earlier).place
             hint = f"For the starting value of a state, write init {name} = ..."
+            if kind == "compartment" and earlier_kind != "formula":
+                hint = "A state changes either by flows or by an equation of its own. Write both in the same way."
+            elif kind == "flow":
+                hint = "Give the flow another name."
             if self.names.ignore_case and earlier != token:
                 hint = f"Madonna ignores case, so `{earlier}` and `{token}` are one name; in .mdl they are two."
-            self.fail("E204", f"`{name}` is already defined in another way, on line {where}", token, hint)
+            self.fail("E204", f"`{name}` is already defined in another way, on {where}", token, hint)
         elif self.names.ranks[name] != rank:
             self.reader.wrong_rank(name, self.names.ranks[name], rank, token)
         else:
@@ -74,7 +91,9 @@ class Declarations:
         name = self.names.find(token)
         name = self.stocks.get(name or "", name)
         if name not in self.changes:
-            hint = (name is None and self.names.hint_for(token)) or f"Add d/dt({token}) = ..., or remove `init`."
+            hint = (
+                name is None and self.names.hint_for(token)
+            ) or f"Add a flow or d/dt({token}) = ..., or remove `init`."
             self.fail("E207", f"`{token}` has an initial value, but no equation for its change", token, hint)
             self.names.declare(token, rank)
         elif self.names.ranks[name] != rank:

@@ -13,6 +13,7 @@ class Equation(NamedTuple):
     name: Token  # with its primes, less the one that makes it a derivative
     target: Node
     value: Node
+    strata: tuple[Node, ...] = ()  # subscripts that name axes and labels; the target then has none
 
 
 def plain_equation(reader: MadonnaExpressions, target: Node, value: Node) -> Equation | None:

@@ -18,6 +18,7 @@ from epic.dsl.unconfirmed import unconfirmed
 
 _ALSO_READ = {"SUM": "add", "LOG": "log"}
 _SPECIAL = ("GRAPH", "NETFLOW", "LENGTH", "INTERPOLATE")
+_OF_FLOWS = ("incidence", "total", "table", "shares")
 _RULE_OF = {
     **dict.fromkeys(("INT", "ROUND"), "rounding"),
     **dict.fromkeys(("STEP", "SQUAREPULSE"), "step"),
@@ -34,12 +35,12 @@ class MadonnaExpressions(ExpressionReader):
         super().__init__(source, report)
         self.names = names
         self.datasets: dict[str, Variable] = {}
-        self._doubted: set[str] = set()
+        self.doubted: set[str] = set()
 
     def doubt(self, rule: str, span: Span | None, in_mdl_too: bool = False) -> None:
         """Warns once for each rule. .mdl is epic's own language, where they are simply the rules."""
-        if rule not in self._doubted and (self.names.ignore_case or in_mdl_too):
-            self._doubted.add(rule)
+        if rule not in self.doubted and (self.names.ignore_case or in_mdl_too):
+            self.doubted.add(rule)
             self.report.extend([unconfirmed(rule, span)])
 
     def loops(self, name: str | None, target: Node) -> tuple[Loop, ...]:
@@ -49,6 +50,12 @@ class MadonnaExpressions(ExpressionReader):
             self.fail("E302", f"an array can have at most {len(COUNTERS)} subscripts", target)
         subscripts = zip(COUNTERS, subscripts_of(target), strict=False)
         return tuple(Loop(counter, *self.ends(name or "", axis, one)) for axis, (counter, one) in enumerate(subscripts))
+
+    def is_counter(self, token: Token) -> bool:
+        return (token.lower() if self.names.ignore_case else token) in COUNTERS[: self.rank]
+
+    def knows(self, token: Token) -> bool:
+        return bool(self.is_counter(token) or self.names.symbol(token) or self.names.find(token))
 
     def _range(self, node: Node) -> Expr:
         return self.fail("E105", "a range can only stand left of `=`, or in ARRAYSUM", node)
@@ -122,7 +129,7 @@ class MadonnaExpressions(ExpressionReader):
     def _built_in(self, token: Token) -> Expr | None:
         own = self.names.exact(token)
         counter = token.lower() if self.names.ignore_case else str(token)
-        if counter in COUNTERS[: self.rank]:
+        if self.is_counter(token):
             if own and (self.names.ranks[own] == 0 or own == token != counter):
                 message = f"`{token}` is the array index here, not the variable `{own}`"
                 hint = "Give the variable another name." if not self.names.ranks[own] else "Add a subscript."
@@ -152,7 +159,7 @@ class MadonnaExpressions(ExpressionReader):
                 return self.fail("E202", f"`{token}` is a variable, not a function", token, hint)
             if name == "LN":
                 return self.fail("E202", "there is no function `LN`", token, "The natural logarithm is LOGN.")
-            return self.unknown_function(token, [*MDL, *REDUCTIONS, *OF_A_SUM, *_SPECIAL])
+            return self.unknown_function(token, [*MDL, *REDUCTIONS, *OF_A_SUM, *_SPECIAL, *_OF_FLOWS])
         if name in _RULE_OF:
             self.doubt(_RULE_OF[name], self.span(token))
         return self._applied(op, node, [self.read(child) for child in subtrees(node)])

@@ -27,7 +27,7 @@ class Names:
         self.ranks: dict[str, int] = {}
         self._spellings: dict[str, list[str]] = {}
         self._symbols = {symbol.casefold(): symbol for symbol in (*RUN_SYMBOLS, "TIME")}
-        self._forgiven: set[str] = set()
+        self.forgiven: set[str] = set()
 
     def rename(self, old: str, new: str) -> bool:
         symbol = self._symbols.pop(old.casefold(), None)
@@ -66,8 +66,8 @@ class Names:
         alike = self._spellings.get(token.casefold(), [])
         if len(alike) != 1 or len(token.rstrip("'")) == 1:
             return None
-        if token not in self._forgiven:
-            self._forgiven.add(str(token))
+        if token not in self.forgiven:
+            self.forgiven.add(str(token))
             hint = "Spell it the same way throughout: in .mdl, names that differ in case can be different."
             self.report.add("W201", f"`{token}` is taken to be `{alike[0]}`", span_of(self.source, token), hint)
         return alike[0]

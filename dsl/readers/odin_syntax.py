@@ -15,7 +15,7 @@ _GENERATOR = r"\b(?:odin|odin_dust|odin_js|odin_)\s*\(\s*(?:\w+\s*=\s*)?\{"
 _COMPLETES_AN_EXPRESSION = ("NAME", "NUMBER", "STRING", "RPAR", "RSQB", "RBRACE")
 
 
-def _without_inner_line_ends(tokens: Iterator[Token]) -> Iterator[Token]:
+def _without_inner_line_ends(tokens: Iterator[Token], text: str) -> Iterator[Token]:
     brackets: list[bool] = []  # for each open one, whether it holds the condition of an `if`
     previous, complete, waiting = "", False, None
     for token in tokens:

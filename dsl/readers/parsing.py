@@ -30,7 +30,7 @@ class Syntax(NamedTuple):
     statement_start: str  # a pattern for the lines at which parsing goes on after an error
     hints: dict[str, str]  # by the text that was not expected
     after_if: tuple[str, ...]
-    filter_tokens: Callable[[Iterator[Token]], Iterator[Token]] = iter
+    filter_tokens: Callable[[Iterator[Token], str], Iterator[Token]]  # is also given the text
 
 
 @functools.cache
@@ -85,7 +85,7 @@ def _allow_for_depth(source: Source, statements: list[Node]) -> None:
 def _statements(text: str, syntax: Syntax, context: Context) -> list[Node]:
     parser = _parser(syntax.grammar, syntax.lexer).parse_interactive(text)
     tokens = parser.lexer_thread.lex(parser.parser_state)  # type: ignore[no-untyped-call]
-    for token in syntax.filter_tokens(tokens):
+    for token in syntax.filter_tokens(tokens, text):
         parser.feed_token(token)
         context.note(token)
     statements: list[Node] = parser.feed_eof().children  # type: ignore[no-untyped-call]

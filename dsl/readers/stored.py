@@ -12,9 +12,7 @@ from epic.dsl.datasets import dataset_objection
 from epic.dsl.diagnostics import Diagnostic, EpicError, InputError, Report
 from epic.dsl.evaluate import Unknown
 from epic.dsl.expr import Ref
-from epic.dsl.model import Model, Table, Variable
-
-METHODS = ("euler", "rk2", "rk4", "auto", "stiff", "lsoda")
+from epic.dsl.model import METHODS, Model, Table, Variable
 
 
 class Stored(NamedTuple):

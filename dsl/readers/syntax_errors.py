@@ -10,12 +10,26 @@ from epic.dsl.source import Source, Span
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _WORDS = {"NUMBER": "a value", "EQUALS": "`=`", "NAME": "a name", "LPAR": "`(`", "RPAR": "`)`", "RSQB": "`]`"}
+_WORDS |= {"NEW_LABEL": "a label"}
 
 # Lines as newcomers to Madonna's language write them.
 _HABITS = (
     (r"\s*d\w+\s*/\s*dt\s*=", "Write the derivative of S as d/dt(S)."),
     (r"[^;{]*\bIF\b[^;{]*[<>]=?\s*\w+\s*[<>]", "Join two comparisons with AND: 10 < x AND x < 20."),
     (r"\s*IF\b[^;{]*THEN\s+\w+\s*=", "IF is part of a value: name = IF ... THEN value ELSE value."),
+)
+
+# For a syntax error in one of .mdl's own statements.
+_FORMS = (
+    (r"[^@;{]*->[^@]*$", "A flow needs a rate, as in: S -> I @ beta * S * I / N"),
+    (r".*->.*->", "Write each flow on a line of its own."),
+    (r"[^;{]*->", "A flow has a line of its own, as in: recovery: I -> R @ gamma per capita"),
+    (r"[^;{]*@", "A flow's source and its arrow stand on one line, as in: I -> R @ gamma per capita"),
+    (r"\s*strata\s+\w", "Write: strata age = child, adult. Or, with numbers: strata stage = 1..4"),
+    (r"\s*stratify\s+\w", "Write: stratify S, I, R by age, town"),
+    (r"\s*include\s", 'Write the name of the file in quotes, on a line of its own: include "age.mdl"'),
+    (r"\s*at\s+[\w(]", "Write: at 100 every 365: beta = 0.1, move 0.6 of S to R"),
+    (r"\s*when\s+[\w(]", "Write: when I > 500: beta = 0.1, gamma = 0.2"),
 )
 
 
@@ -29,6 +43,8 @@ class Context:
         self.last = self.before_last = Span(source, 0, 0)
 
     def note(self, token: Token) -> None:
+        if token.type.endswith("_LINE"):  # no text of its own
+            return
         self.before_last, self.last = self.last, Span(self.source, token.start_pos or 0, token.end_pos or 0)
         if token in _CLOSERS:
             self.brackets.append(token)
@@ -44,6 +60,19 @@ class Context:
 
         `found` is empty at the end of the text, and `expected` for a character that begins no token.
         """
+        diagnostic, resume = self._explained(start, found, expected)
+        for span in (diagnostic.span, self.last) if "THEN" in self.after_if and diagnostic.code == "E101" else ():
+            line = span.whole_line if span else ""
+            if form := next((hint for pattern, hint in _FORMS if re.match(pattern, line, re.IGNORECASE)), ""):
+                if "AT" in expected and span is self.last:
+                    diagnostic = Diagnostic("E101", f"the flow is not finished: `@` should follow `{span.text}`", span)
+                elif span is self.last and not {"COLON", "_BY"} & set(expected):
+                    break
+                is_general = diagnostic.hint.startswith("Expected") or "missing before" in diagnostic.message
+                return diagnostic._replace(hint=form if is_general else diagnostic.hint or form), resume
+        return diagnostic, resume
+
+    def _explained(self, start: int, found: str, expected: Collection[str]) -> tuple[Diagnostic, int]:
         here, last = Span(self.source, start, start + len(found)), self.last
         line_ended = last.end > 0 and (not found or "\n" in self.text[last.end : start + 1])
         resume = max(self.text.rfind("\n", 0, start) + 1, last.end) if line_ended else start + 1

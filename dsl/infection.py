@@ -1,0 +1,73 @@
+"""Which flows are new infections and which compartments are infected, told from the flows alone."""
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from epic.dsl.expr import Ref
+from epic.dsl.model import Flow, Model, downstream, is_internal, net_changes, reachable, running_inputs
+from epic.dsl.vanishing import by_lines, vanishes
+
+
+class Infection(NamedTuple):
+    flows: Collection[Flow]
+    compartments: tuple[str, ...]
+
+
+def _ends(flow: Flow, sign: int) -> set[str]:
+    return {
+        change.state
+        for change in net_changes(flow.changes)
+        if change.amount * sign > 0 and not is_internal(change.state)
+    }
+
+
+def _drivers(model: Model, flow: Flow) -> set[str]:
+    """The compartments, other than its sources, without all of which a flow stops; none if it does not."""
+    rate, variables, definitions = model.variables[flow.rate].element, model.variables, by_lines(model)
+    read = reachable([flow.rate], lambda name: running_inputs(variables[name]))
+    drivers = [state for state in model.states if state in read and state not in _ends(flow, -1)]
+
+    def stops_without(names: Collection[str]) -> bool:
+        def is_empty(ref: Ref) -> bool:
+            return ref.name in names
+
+        return vanishes(rate, is_empty, definitions)
+
+    if not drivers or not stops_without(drivers) or stops_without(()):
+        return set()
+    needed = set(drivers)
+    for state in drivers:
+        needed -= {state} if stops_without(needed - {state}) else set()
+    return needed
+
+
+def find_infection(model: Model) -> Infection:
+    """An infection takes from one compartment at a rate that others drive. The infected are those between it and
+    whoever drives it. In a model with no susceptibles, an inflow that its own offspring drive will do."""
+    drivers = {flow: _drivers(model, flow) for flow in model.flows if flow.kind != "transition" and _ends(flow, 1)}
+    marked = [flow for flow in drivers if flow.kind == "infection"]
+    driven = [flow for flow, own in drivers.items() if own and _ends(flow, 1) != _ends(flow, -1)]
+    candidates = marked or [flow for flow in driven if _ends(flow, -1)] or driven
+    # Shedding leads on from whoever drives it, as other flows do from their sources.
+    steps = [
+        (_ends(flow, -1) or drivers.get(flow, set()), _ends(flow, 1))
+        for flow in model.flows
+        if flow not in candidates and (_ends(flow, -1) or not _ends(flow, 1) & drivers.get(flow, set()))
+    ]
+    reaching = downstream(
+        _union(drivers[flow] for flow in candidates), ((name, ends) for starts, ends in steps for name in starts)
+    )
+    flows = marked or [flow for flow in candidates if _ends(flow, 1) & reaching]
+    susceptible = _union(_ends(flow, -1) for flow in flows) - _union(drivers[flow] for flow in flows)
+    edges = [(starts - susceptible, ends - susceptible) for starts, ends in steps]
+    after = downstream(
+        _union(_ends(flow, 1) for flow in flows), ((name, starts) for starts, ends in edges for name in ends)
+    )
+    before = downstream(
+        _union(drivers[flow] for flow in flows), ((name, ends) for starts, ends in edges for name in starts)
+    )
+    return Infection(flows, tuple(state for state in model.states if state in after and state in before))
+
+
+def _union(sets: Iterable[set[str]]) -> set[str]:
+    return set().union(*sets)

@@ -1,0 +1,1 @@
+"""What .mdl adds to Madonna's equations: strata, flows, events and includes."""
