@@ -5,14 +5,17 @@ from pathlib import Path
 
 from epic.dsl.constants import Given
 from epic.dsl.diagnostics import Diagnostic, InputError, Report, listing
-from epic.dsl.model import Model, Table, Variable
+from epic.dsl.model import STOCHASTIC, Model, Table, Variable
 from epic.dsl.tablefile import read_dataset
+from epic.dsl.textfile import read_bytes
+from epic.dsl.writers.as_written import uses_own_statements, write_as_written
 from epic.dsl.writers.c_program import write_c
 from epic.dsl.writers.conversion import Conversion, with_given
 from epic.dsl.writers.desolve import write_desolve
 from epic.dsl.writers.frames import Schedule
 from epic.dsl.writers.madonna import write_madonna
 from epic.dsl.writers.odin import write_odin
+from epic.dsl.writers.unstratified import unstratify
 from epic.runtime.export import writing
 from epic.runtime.settings import Options, SettingsReader, refusal
 
@@ -35,14 +38,23 @@ def convert(
         raise refusal(
             f"times and methods are only for the targets desolve and c, not {target}", "Use --set STOPTIME=..."
         )
-    conversion = Conversion(with_given(model, given), target, report)
+    conversion = Conversion(model, target, report)
+    if model.method in STOCHASTIC and target != "mdl":
+        conversion.note(f"the result is differential equations, not a {model.method} run", model.places.get("method"))
+        conversion.become(model := model._replace(method=None))
+    if not uses_own_statements(model):
+        conversion.become(with_given(model, given))
+    elif target != "mdl":
+        unstratify(conversion, given)
     if is_program:
         text = (write_c if target == "c" else write_desolve)(conversion, _schedule(conversion, options))
+    elif target == "mdl" and uses_own_statements(model):
+        text = write_as_written(conversion, given, copies_tables=bool(path))
     else:
         text = write_odin(conversion) if target == "odin" else write_madonna(conversion)
     report.raise_errors()
     if path:
-        _write(path, text, conversion.datasets)
+        _write(path, text, conversion)
     elif conversion.datasets:
         raise refusal("this model's datasets need files of their own", "Give the result a name with -o.")
     return text, report.diagnostics
@@ -51,6 +63,8 @@ def convert(
 def _schedule(conversion: Conversion, options: Options) -> Schedule:
     chosen = Given.nothing()
     settings = SettingsReader(conversion.core).settings(options, chosen)
+    if settings.method in STOCHASTIC:
+        raise refusal(f"{conversion.target} solves differential equations, so it has no method {settings.method}")
     conversion.become(with_given(conversion.model, chosen))
     conversion.report.extend(settings.warnings)
     times = settings.times
@@ -61,18 +75,26 @@ def _schedule(conversion: Conversion, options: Options) -> Schedule:
     return schedule
 
 
-def _write(path: Path, text: str, datasets: dict[str, Variable]) -> None:
-    files = {}
-    for name, dataset in datasets.items():
+def _write(path: Path, text: str, conversion: Conversion) -> None:
+    def in_the_way(what: str, file: Path) -> InputError:
+        return InputError(Diagnostic("E408", f"{what} would replace {file}", None, "Write to another folder."))
+
+    files = {path: text.encode()}
+    for name, dataset in conversion.datasets.items():
         file, table = path.with_name(name), dataset.data or Table((0, 0), ())
         if not file.exists():
-            rows = table.rows()
-            files[file] = "".join(",".join(repr(value).removesuffix(".0") for value in row) + "\n" for row in rows)
+            rows = (",".join(repr(value).removesuffix(".0") for value in row) + "\n" for row in table.rows())
+            files[file] = "".join(rows).encode()
         elif not _holds(file, dataset):
-            raise InputError(Diagnostic("E408", f"a dataset would replace {file}", None, "Write to another folder."))
+            raise in_the_way("a dataset", file)
+    for name, original in conversion.copies.items():
+        if not (file := path.with_name(name)).exists():
+            files[file] = read_bytes(original)
+        elif read_bytes(file) != read_bytes(original):
+            raise in_the_way("a table", file)
     with ExitStack() as stack:
-        for file, content in {path: text, **files}.items():
-            stack.enter_context(writing(file, [file.suffix.lower()])).write_bytes(content.encode())
+        for file, content in files.items():
+            stack.enter_context(writing(file, [file.suffix.lower()])).write_bytes(content)
 
 
 def _holds(file: Path, dataset: Variable) -> bool:

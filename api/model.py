@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from epic.api.summary import Summary, summarise
 from epic.dsl import model as ir
@@ -21,6 +21,9 @@ from epic.runtime.parameter_files import read_parameters
 from epic.runtime.result import Result
 from epic.runtime.settings import Options
 from epic.runtime.simulate import Simulator
+
+if TYPE_CHECKING:
+    from epic.api.flows import Flows
 
 Params = Mapping[str, Any] | str | PathLike[str] | None
 
@@ -111,6 +114,15 @@ class Model:
         """Makes the checks that need sizes, as far as the sizes are known, and says what the model holds."""
         given = self._simulator.values.given(_as_mapping(params))
         return summarise(self._model, given, self._simulator.lacking(given), self._diagnostics)
+
+    def flows(self, params: Params = None, *, quick: bool = False) -> "Flows":
+        """The flows, with those that are found in d/dt equations; and the strata and events.
+
+        With `quick`, the equations of a large model are not searched.
+        """
+        from epic.api.flows import find_flows
+
+        return find_flows(self._written, self._simulator.values.given(_as_mapping(params)), quick)
 
     def convert(
         self,

@@ -3,36 +3,49 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
 import epic
-from epic.cli.common import model_command, show_json
+from epic.cli.common import FILE, check_destination, model_command, show_json
+
+_MOST_FLOWS, _MOST_NOTES = 30, 5
 
 
 @click.command(short_help="Find a model's faults, or say what it holds.")
 @model_command
+@click.option("--plot", metavar="FILE", type=FILE, help="Draw the compartment diagram to .png, .svg or .pdf.")
+@click.option("--flows", "all_flows", is_flag=True, help="Find and list every flow, however large the model.")
 @click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
-def check(model: "epic.Model", params: dict[str, Any], as_json: bool) -> None:
+def check(model: "epic.Model", params: dict[str, Any], plot: Path | None, all_flows: bool, as_json: bool) -> None:
     """Report every error and warning in MODEL, or else what it holds.
 
     \b
-    Example:
+    Examples:
       epic check age.R --params flu.json
+      epic check seir.mdl --plot seir.png
     """
+    if plot:
+        check_destination(plot, is_plot=True)
     summary = model.check(params)
     for diagnostic in summary.warnings:
         warnings.warn(epic.EpicWarning(diagnostic), stacklevel=1)
+    flows = model.flows(params, quick=not (plot or all_flows))
+    if plot:
+        flows.plot(plot)
     if as_json:
-        show_json({**summary._asdict(), "errors": ()})
+        lines = [line._asdict() for line in flows.flows]
+        show_json({**summary._asdict(), **flows._asdict(), "flows": lines, "errors": ()})
         return
     sizes = [math.prod(shape) for shape in summary.states.values() if shape is not None]
     count = f"{sum(sizes):,} " if len(sizes) == len(summary.states) else "A system of "
     kind = f"{'difference' if summary.discrete else 'differential'} equation{'' if count == '1 ' else 's'}"
     click.echo(f"{click.style('No errors.', fg='green', bold=True)} {count}{kind}, read as {summary.dialect}.\n")
-    _section("states", (_sized(name, shape) for name, shape in summary.states.items()))
+    _rows("strata", [f"{axis} = {_shortened(labels)}" for axis, labels in flows.strata.items()])
+    _section("states", (_sized(name, flows.compartments[name] or shape) for name, shape in summary.states.items()))
     _section("outputs", (_sized(name, shape) for name, shape in summary.outputs.items()))
     for title, values in (("parameters", summary.parameters), ("derived", summary.derived)):
         _section(
@@ -41,11 +54,44 @@ def check(model: "epic.Model", params: dict[str, Any], as_json: bool) -> None:
     _section("data", summary.observations)
     _section("no value yet", (_valued(name, None, summary) for name in summary.missing))
     _section("settings", (_valued(name, value, summary) for name, value in summary.settings.items()))
+    _show_flows(flows, all_flows, sizes_are_known=len(sizes) == len(summary.states))
     if len(sizes) < len(summary.states) or None in summary.shapes.values():
         click.echo("\nIndices are checked once every size is known: give the missing values with --params or --set.")
 
 
-def _sized(name: str, shape: tuple[int, ...] | None) -> str:
+def _show_flows(flows: "epic.Flows", show_all: bool, sizes_are_known: bool) -> None:
+    for title, is_found in (("flows", False), ("flows found", True)):
+        lines = [line for line in flows.flows if line.is_found == is_found]
+        rows = [_flow_row(line, show_all) for line in (lines if show_all else lines[:_MOST_FLOWS])]
+        _rows(title, rows + [f"and {len(lines) - len(rows):,} more: --flows lists them all"] * (len(rows) < len(lines)))
+    if not flows.is_complete and sizes_are_known:
+        _rows("flows found", ["not looked for in a model of this size: pass --flows"])
+    _section("infected", flows.infected)
+    _rows("events", flows.events)
+    notes = flows.notes if show_all else flows.notes[:_MOST_NOTES]
+    for note in notes:
+        place = f"Line {note.line}: " if note.line else ""
+        click.echo("\n" + textwrap.fill(f"{place}{note.message}.", 100, break_on_hyphens=False))
+    if notes:
+        more = f" There are {len(flows.notes) - len(notes)} more: pass --flows." * (len(notes) < len(flows.notes))
+        click.echo(f"\nThis matters to a stochastic run, not to the differential equations.{more}")
+
+
+def _flow_row(line: Any, in_full: bool) -> str:
+    copies = f"  ({line.copies:,} {'like it' if line.is_found else 'copies'})" if (line.copies or 1) > 1 else ""
+    return (str(line) if in_full else textwrap.shorten(str(line), 86 - len(copies), placeholder=" ...")) + copies
+
+
+def _shortened(labels: Sequence[str]) -> str:
+    return ", ".join(labels) if len(labels) <= 10 else f"{', '.join(labels[:3])}, ..., {labels[-1]} ({len(labels):,})"
+
+
+def _rows(title: str, rows: Sequence[str]) -> None:
+    for number, row in enumerate(rows):
+        click.echo(f"{'' if number else title:14}{row}")
+
+
+def _sized(name: str, shape: tuple[int | str, ...] | None) -> str:
     return name if shape == () else f"{name}[{'?' if shape is None else ','.join(map(str, shape))}]"
 
 

@@ -77,6 +77,16 @@ NUMBER = _Number()
 FILE = click.Path(path_type=Path, readable=False)
 
 
+def check_destination(path: Path, is_plot: bool) -> None:
+    """Before the work, so that none is lost."""
+    from epic.runtime import export
+
+    formats = export.PLOT_FORMATS if is_plot else export.TABLE_FORMATS
+    if path.suffix.lower() not in formats:
+        raise click.UsageError(f"{path} must end in one of {' '.join(formats)}")
+    export.check_destination(path, formats)
+
+
 def solver_options(command: Command) -> Command:
     options = [
         click.option("--start", type=NUMBER, help="The time at which the run begins."),

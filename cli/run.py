@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import epic
-from epic.cli.common import FILE, model_command, solver_options
+from epic.cli.common import FILE, check_destination, model_command, solver_options
 from epic.cli.progress import progress_bar
 
 
@@ -49,11 +49,9 @@ def run(
 
     if summary and options["runs"] is None:
         raise click.UsageError("--summary needs --runs")
-    for path, formats in ((output, export.TABLE_FORMATS), (plot, export.PLOT_FORMATS)):
+    for path, is_plot in ((output, False), (plot, True)):
         if path:
-            if path.suffix.lower() not in formats:
-                raise click.UsageError(f"{path} must end in one of {' '.join(formats)}")
-            export.check_destination(path, formats)
+            check_destination(path, is_plot)
     with progress_bar() as progress:
         result = model.run(params, select=select or None, progress=progress, **options)
     if result.seed != options["seed"]:

@@ -32,7 +32,7 @@ from epic.dsl.vanishing import by_lines, vanishes
 def stochastic_form(written: Model, given: Given) -> tuple[Model, tuple[Diagnostic, ...]]:
     """With the warnings that a run of it deserves."""
     report = Report()
-    model = core_model(_without_floors(written), Report(), as_counts=True)
+    model = core_model(without_floors(written), Report(), as_counts=True)
     report.extend(_obstacles(written, model))
     report.raise_errors()
     if any(model.beside_flows.get(state, True) for state in model.states):
@@ -57,7 +57,7 @@ def stochastic_form(written: Model, given: Given) -> tuple[Model, tuple[Diagnost
     return model, report.diagnostics
 
 
-def _without_floors(model: Model) -> Model:
+def without_floors(model: Model) -> Model:
     """`LIMIT S >= 0` holds of itself."""
 
     def without(variable: Variable) -> Variable:

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epic.api.flows import Flows
     from epic.api.model import Model, load, loads
     from epic.api.summary import Summary
     from epic.dsl.diagnostics import Diagnostic, EpicError, EpicWarning, InputError, ModelError, SolveError
@@ -18,6 +19,7 @@ __all__ = [
     "Diagnostic",
     "EpicError",
     "EpicWarning",
+    "Flows",
     "InputError",
     "Model",
     "ModelError",
@@ -28,7 +30,7 @@ __all__ = [
     "loads",
 ]
 
-_HOMES = ("epic.dsl.diagnostics", "epic.api.model")
+_HOMES = ("epic.dsl.diagnostics", "epic.api.model", "epic.api.flows")
 
 
 def __getattr__(name: str) -> Any:

@@ -2,26 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from pathlib import Path
 
 from epic.dsl import boxes
 from epic.dsl.boxes import Box
 from epic.dsl.constants import Constants, Given, check_shape
 from epic.dsl.diagnostics import Report
-from epic.dsl.expr import (
-    COUNTERS,
-    ONE,
-    Call,
-    Edge,
-    Expr,
-    Lookup,
-    Loop,
-    Num,
-    Ref,
-    map_children,
-    names_read,
-    walk,
-    whole_loops,
-)
+from epic.dsl.expr import COUNTERS, ONE, Call, Edge, Expr, Lookup, Loop, Num, Ref, map_children, names_read, walk
 from epic.dsl.functions import FUNCTIONS
 from epic.dsl.lowering.core import core_model
 from epic.dsl.model import (
@@ -35,6 +22,7 @@ from epic.dsl.model import (
     moves,
     reachable,
     running_inputs,
+    varying,
 )
 from epic.dsl.passes.plan import Plan, plan_model
 from epic.dsl.readers.madonna_names import RUN_SYMBOLS
@@ -45,6 +33,7 @@ class Conversion:
     def __init__(self, model: Model, target: str, report: Report) -> None:
         self.target, self.report = target, report
         self.datasets: dict[str, Variable] = {}  # that the result needs beside it, by the names of their files
+        self.copies: dict[str, Path] = {}  # and the tables
         self._noted: set[str] = set()
         self.model = model
 
@@ -136,7 +125,13 @@ class Conversion:
         """Whether anything can change abruptly, which a solver outside epic may step over."""
         abrupt = {"if", "mod", "step", "squarepulse", "pulse", "graph", "floor_divide"}
         abrupt |= {op for op, function in FUNCTIONS.items() if function.jumps}
-        return any(isinstance(part, Lookup) or (isinstance(part, Call) and part.op in abrupt) for part in self.parts())
+        changing = varying(self.model.variables)
+
+        def is_abrupt(part: Call) -> bool:
+            cause = part.args[0] if part.op == "if" else part
+            return part.op in abrupt and (moves(cause) or not changing.isdisjoint(names_read(cause)))
+
+        return any(isinstance(part, Lookup) or (isinstance(part, Call) and is_abrupt(part)) for part in self.parts())
 
     def set_data_aside(self) -> list[tuple[Span, str]]:
         """Takes the likelihood out, for a target that has none. Returns its lines, to be kept as comments."""
@@ -183,8 +178,8 @@ def with_given(model: Model, given: Given) -> Model:
     variables, constants = dict(model.variables), Constants(core_model(model, Report()), given)
     for name, number in given.numbers.items():
         variable = variables[name]
-        whole = whole_loops(name, variable.rank)
-        lines = variable.lines if variable.shape is None else (Line(whole, ONE, variable.span),)
+        whole = Line(variable.whole_loops, ONE, next((line.span for line in variable.lines), variable.span))
+        lines = variable.lines if variable.shape is None and not variable.axes else (whole,)
         filled = variable._replace(lines=tuple(line._replace(value=Num(number)) for line in lines))
         variables[name] = filled if variable.rank else variable.with_value((), number)
     for name, table in given.tables.items():

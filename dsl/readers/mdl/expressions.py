@@ -67,7 +67,8 @@ class MdlExpressions(MadonnaExpressions):
             return self.subscripts.bound[token][1]
         if not subscripts and self.strata.axes and not self.names.exact(token) and (place := self._place(node)):
             return place
-        name = self.names.find(token) if subscripts or not self.is_counter(token) else None
+        is_built_in = not subscripts and (self.is_counter(token) or token.upper() == "PI")
+        name = (None if self.is_counter(token) else self.names.exact(token)) if is_built_in else self.names.find(token)
         self.mentioned.add(name or "")
         slots = self.strata.slots.get(name or "", ())
         if not name or not (slots or (not self.names.ranks[name] and any(map(self._is_stratum, subscripts)))):

@@ -58,8 +58,10 @@ class MdlReader(MadonnaReader):
         model = super().model(statements, comments, stored)
         totals = [total_name(name) for name in self.mdl.totals]
         states = sorted(model.states, key=self._first_named) if self.assembly.flows else model.states
+        moves = {flow.name for flow in self.assembly.flows}  # nothing reads a move's name, but it is no output
         return model._replace(
             states=(*states, *totals),
+            outputs=tuple(name for name in model.outputs if name not in moves or "display" in model.places),
             axes=tuple(self.strata.axes.values()),
             flows=tuple(self.assembly.flows),
             beside_flows=self.assembly.beside_flows,

@@ -1,0 +1,130 @@
+"""A model's flows, whether written or found in its equations: the rest of what `epic check` shows."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from epic.dsl import boxes
+from epic.dsl.constants import Constants, Given, MissingValue
+from epic.dsl.diagnostics import Diagnostic, EpicError, Report
+from epic.dsl.infection import find_infection
+from epic.dsl.jumps import without_floors
+from epic.dsl.lowering.core import core_model
+from epic.dsl.model import Flow, Model, is_internal
+from epic.dsl.recovery.elements import TooMuchWork, point_of
+from epic.dsl.recovery.loops import Single
+from epic.dsl.recovery.recover import Recovered, recover_flows
+from epic.dsl.recovery.text import RateText
+
+# About half a second.
+_QUICK_WORK = 12_000
+
+
+class FlowLine(NamedTuple):
+    """One flow, with all its copies. Of one that was found in arrays, `arrow` and `rate` show the first copy."""
+
+    name: str
+    arrow: str
+    rate: str
+    ends: tuple[tuple[tuple[str, ...], tuple[str, ...]], ...]  # sources and targets; a move has a pair for each state
+    copies: int | None  # None while a size waits for a value
+    is_infection: bool
+    is_found: bool  # in an equation, not written as a flow
+
+    def __str__(self) -> str:
+        return f"{self.name + ': ' if self.name else ''}{self.arrow} @ {self.rate}"
+
+
+class Flows(NamedTuple):
+    flows: tuple[FlowLine, ...]
+    compartments: dict[str, tuple[str, ...]]  # each with its axes
+    infected: tuple[str, ...]
+    strata: dict[str, tuple[str, ...]]  # each axis with its labels
+    events: tuple[str, ...]
+    notes: tuple[Diagnostic, ...]  # where the pairing is ambiguous, or a term can be no flow
+    is_complete: bool  # false if the equations were not searched
+
+    def plot(self, path: str | PathLike[str] | None = None) -> Any:
+        """Draws the compartment diagram, and writes it if there is a path. Returns Matplotlib's figure."""
+        from epic.runtime.diagram import draw_diagram
+        from epic.runtime.diagram_layout import Arrow
+
+        arrows = [
+            Arrow(*ends, flow.name or (flow.arrow if ends[0] == ends[1] else flow.rate), flow.is_infection)
+            for flow in self.flows
+            for ends in flow.ends
+        ]
+        captions = {name: f"by {', '.join(axes)}" if axes else "" for name, axes in self.compartments.items()}
+        return draw_diagram(captions, arrows, self.infected, None if path is None else Path(path))
+
+
+def find_flows(written: Model, given: Given, quick: bool) -> Flows:
+    model = core_model(without_floors(written), Report())
+    recovered, is_complete = Recovered(model, {}, (), ()), False
+    with suppress(MissingValue, TooMuchWork):
+        recovered, is_complete = recover_flows(model, given, _QUICK_WORK if quick else float("inf")), True
+    model, constants = recovered.model, Constants(recovered.model, given)
+    infection = find_infection(model)
+    statements: dict[object, list[Flow]] = {}
+    for flow in model.flows:
+        statements.setdefault(flow if flow.rate in recovered.examples else flow.span, []).append(flow)
+    printer = RateText(model)
+
+    def line(group: Sequence[Flow]) -> FlowLine:
+        flow, example = group[0], recovered.examples.get(group[0].rate)
+        if example:
+            arrow, rate = _found_arrow(model, example), printer.text(example.rate)
+        else:
+            statement = flow.span.text.partition("@")[0] if flow.span else ""
+            arrow, rate = " ".join(statement.split(":", 1)[-1 if flow.name else 0].split()), flow.rate_text
+        ends = tuple((_side(own, -1), _side(own, 1)) for own in group)
+        is_infection = flow in infection.flows
+        return FlowLine(flow.name, arrow, rate, ends, _copies(constants, group), is_infection, not flow.rate_text)
+
+    lines = [line(group) for group in statements.values() if _side(group[0], -1) or _side(group[0], 1)]
+    events = dict.fromkeys(event.span for event in model.events)
+    return Flows(
+        tuple(lines),
+        {name: _axes(model, name) for name in model.states if not is_internal(name)},
+        tuple(name for name in infection.compartments if not is_internal(name)),
+        dict(_strata(model, constants)),
+        tuple(" ".join(span.text.split()) for span in events),
+        (*recovered.doubts, *(fault._replace(code="W404") for fault in recovered.faults)),
+        is_complete,
+    )
+
+
+def _axes(model: Model, name: str) -> tuple[str, ...]:
+    return tuple(axis.name for axis in model.variables[name].axes)
+
+
+def _side(flow: Flow, sign: int) -> tuple[str, ...]:
+    states = (change.state for change in flow.changes if change.amount * sign > 0)
+    return tuple(dict.fromkeys(state for state in states if not is_internal(state)))
+
+
+def _found_arrow(model: Model, example: Single) -> str:
+    def side(sign: int) -> str:
+        return " + ".join(
+            f"{abs(amount):g} " * (abs(amount) != 1) + model.variables[state.name].element_name(point_of(state) or ())
+            for state, amount in example.changes
+            if amount * sign > 0 and not is_internal(state.name)
+        )
+
+    return f"{side(-1)} -> {side(1)}".strip()
+
+
+def _copies(constants: Constants, flows: Sequence[Flow]) -> int | None:
+    with suppress(EpicError):
+        return sum(boxes.size(constants.line_box(constants.model.variables[flow.rate].lines[-1])) for flow in flows)
+    return None
+
+
+def _strata(model: Model, constants: Constants) -> Iterator[tuple[str, tuple[str, ...]]]:
+    for axis in model.axes:
+        low, high = 1, 0
+        with suppress(EpicError):
+            low, high = (int(constants.value(end, {})) for end in (axis.low, axis.high))
+        yield axis.name, tuple(map(axis.label, range(low, high + 1)))

@@ -1,0 +1,70 @@
+"""Events, for targets that have none. One that changes a parameter at a set time is a condition on the time."""
+
+from epic.dsl.expr import Expr, Ref, Time, call, map_children, names_read
+from epic.dsl.lowering.draft import Draft
+from epic.dsl.model import Action, Event, Limits, Line, moves, varying
+from epic.dsl.writers.conversion import Conversion
+
+
+def switch_parameters(conversion: Conversion) -> None:
+    model = conversion.model
+    if not model.events:
+        return
+    altered = {name for name, variable in model.variables.items() if variable.altered}
+    changing = varying(model.variables)
+    for event in model.events:
+        if obstacle := _obstacle(conversion, event, changing, altered):
+            conversion.refuse(obstacle, event.span)
+    conversion.report.raise_errors()
+    scalar = conversion.constants.scalar
+    events = [event for event in model.events if scalar(event.trigger) >= scalar(model.settings["start"])]
+    events.sort(key=lambda event: scalar(event.trigger))
+    order = ", in the order that their times now have" * (len(events) > 1)
+    conversion.note(f"events are written as conditions on the time{order}", model.events[0].span)
+
+    draft, now = Draft(model, conversion.report), {name: f"{name} now#0" for name in altered}
+    values = {action.value: model.variables[action.value] for event in model.events for action in event.actions}
+    draft.rewrite(lambda node, *_: _renamed(node, now), lambda node: isinstance(node, Ref) and node.name in now)
+    draft.variables.update((name, model.variables[name]._replace(altered=False)) for name in altered)
+    latest = {name: name for name in altered}
+    chains: dict[str, Expr] = {name: model.variables[name].element for name in altered}
+    for event in events:
+        before, time = dict(latest), model.variables[event.trigger].lines[0].value
+        for action in event.actions:
+            latest[action.target] = _after(draft, action, values[action.value].lines[0], before, latest[action.target])
+            after = draft.variables[latest[action.target]].element
+            chains[action.target] = call("if", call("ge", Time(), time), after, chains[action.target])
+    for name in sorted(altered):
+        place = draft.variables[latest[name]].span
+        draft.like(model.variables[name]._replace(span=place), now[name], chains[name])
+    conversion.become(draft.result()._replace(events=()))
+
+
+def _obstacle(conversion: Conversion, event: Event, changing: set[str], altered: set[str]) -> str:
+    variables = conversion.model.variables
+    if not event.is_timed:
+        return "an event that waits for a condition"
+    if event.every:
+        return "an event that repeats"
+    if variables[event.trigger].rank or event.trigger in changing:
+        return "an event whose time changes, or differs between strata"
+    if any(action.target not in altered for action in event.actions):
+        return "an event that changes a state"
+    values = (line.value for action in event.actions for line in variables[action.value].lines)
+    if any(moves(value) or (changing - altered).intersection(names_read(value)) for value in values):
+        return "an event that keeps the value of something that changes"
+    return ""
+
+
+def _renamed(node: Expr, names: dict[str, str]) -> Expr:
+    node = map_children(node, lambda child: _renamed(child, names))
+    return Ref(names.get(node.name, node.name), node.indices, node.span) if isinstance(node, Ref) else node
+
+
+def _after(draft: Draft, action: Action, line: Line, before: dict[str, str], previous: str) -> str:
+    """A variable with the values that the target has after the action."""
+    old, name = draft.variables[previous], f"{action.target} after#{len(draft.variables)}"
+    kept = (Line(old.whole_loops, old.element, line.span),) * (line.loops != old.whole_loops)
+    lines = (*kept, line._replace(value=_renamed(line.value, before)))
+    draft.variables[name] = old._replace(name=name, role="formula", lines=lines, span=line.span, limits=Limits())
+    return name
