@@ -15,11 +15,11 @@ from epic.dsl.lowering.core import core_model
 from epic.dsl.model import Flow, Model, is_internal
 from epic.dsl.recovery.elements import TooMuchWork, point_of
 from epic.dsl.recovery.loops import Single
-from epic.dsl.recovery.recover import Recovered, recover_flows
+from epic.dsl.recovery.recover import Recovered, equations_beside_flows, recover_flows
 from epic.dsl.recovery.text import RateText
 
 # About half a second.
-_QUICK_WORK = 12_000
+_QUICK_WORK, _QUICK_VARIABLES = 8000, 1000
 
 
 class FlowLine(NamedTuple):
@@ -60,11 +60,18 @@ class Flows(NamedTuple):
         return draw_diagram(captions, arrows, self.infected, None if path is None else Path(path))
 
 
-def find_flows(written: Model, given: Given, quick: bool) -> Flows:
-    model = core_model(without_floors(written), Report())
-    recovered, is_complete = Recovered(model, {}, (), ()), False
+def _recovered(written: Model, core: Model, given: Given, quick: bool) -> Recovered | None:
     with suppress(MissingValue, TooMuchWork):
-        recovered, is_complete = recover_flows(model, given, _QUICK_WORK if quick else float("inf")), True
+        if not quick or len(core.variables) <= _QUICK_VARIABLES or not equations_beside_flows(core):
+            has_limits = any(core.variables[state].limited for state in core.states)
+            model = core_model(without_floors(written), Report()) if has_limits else core
+            return recover_flows(model, given, _QUICK_WORK if quick else float("inf"))
+    return None
+
+
+def find_flows(written: Model, core: Model, given: Given, quick: bool) -> Flows:
+    searched = _recovered(written, core, given, quick)
+    recovered = searched or Recovered(core, {}, (), ())
     model, constants = recovered.model, Constants(recovered.model, given)
     infection = find_infection(model)
     statements: dict[object, list[Flow]] = {}
@@ -92,7 +99,7 @@ def find_flows(written: Model, given: Given, quick: bool) -> Flows:
         dict(_strata(model, constants)),
         tuple(" ".join(span.text.split()) for span in events),
         (*recovered.doubts, *(fault._replace(code="W404") for fault in recovered.faults)),
-        is_complete,
+        searched is not None,
     )
 
 

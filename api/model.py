@@ -122,7 +122,7 @@ class Model:
         """
         from epic.api.flows import find_flows
 
-        return find_flows(self._written, self._simulator.values.given(_as_mapping(params)), quick)
+        return find_flows(self._written, self._model, self._simulator.values.given(_as_mapping(params)), quick)
 
     def convert(
         self,

@@ -54,18 +54,19 @@ def check(model: "epic.Model", params: dict[str, Any], plot: Path | None, all_fl
     _section("data", summary.observations)
     _section("no value yet", (_valued(name, None, summary) for name in summary.missing))
     _section("settings", (_valued(name, value, summary) for name, value in summary.settings.items()))
-    _show_flows(flows, all_flows, sizes_are_known=len(sizes) == len(summary.states))
+    _show_flows(flows, all_flows, lacks_values=bool(summary.missing))
     if len(sizes) < len(summary.states) or None in summary.shapes.values():
         click.echo("\nIndices are checked once every size is known: give the missing values with --params or --set.")
 
 
-def _show_flows(flows: "epic.Flows", show_all: bool, sizes_are_known: bool) -> None:
+def _show_flows(flows: "epic.Flows", show_all: bool, lacks_values: bool) -> None:
     for title, is_found in (("flows", False), ("flows found", True)):
         lines = [line for line in flows.flows if line.is_found == is_found]
         rows = [_flow_row(line, show_all) for line in (lines if show_all else lines[:_MOST_FLOWS])]
         _rows(title, rows + [f"and {len(lines) - len(rows):,} more: --flows lists them all"] * (len(rows) < len(lines)))
-    if not flows.is_complete and sizes_are_known:
-        _rows("flows found", ["not looked for in a model of this size: pass --flows"])
+    if not flows.is_complete:
+        reason = "while values are missing" if lacks_values else "in a model of this size: pass --flows"
+        _rows("flows found", [f"not looked for {reason}"])
     _section("infected", flows.infected)
     _rows("events", flows.events)
     notes = flows.notes if show_all else flows.notes[:_MOST_NOTES]

@@ -1,9 +1,9 @@
 """Which flows are new infections and which compartments are infected, told from the flows alone."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from epic.dsl.expr import Ref
+from epic.dsl.expr import Call, Expr, Ref, children
 from epic.dsl.model import Flow, Model, downstream, is_internal, net_changes, reachable, running_inputs
 from epic.dsl.vanishing import by_lines, vanishes
 
@@ -41,11 +41,31 @@ def _drivers(model: Model, flow: Flow) -> set[str]:
     return needed
 
 
+def _raisers(model: Model, flow: Flow) -> set[str]:
+    """The compartments, other than its sources, that a rate reads outside its divisors and conditions."""
+
+    def above(node: Expr) -> Iterator[str]:
+        yield from [node.name] if isinstance(node, Ref) else ()
+        parts = children(node)
+        if isinstance(node, Call) and node.op in ("div", "if"):
+            parts = parts[:1] if node.op == "div" else parts[1:]
+        yield from (name for part in parts for name in above(part))
+
+    def inputs(name: str) -> Iterator[str]:
+        own = model.variables[name]
+        return (read for value in own.expressions() for read in above(value) if own.role == "formula")
+
+    return reachable([flow.rate], inputs).intersection(model.states) - _ends(flow, -1)
+
+
 def find_infection(model: Model) -> Infection:
     """An infection takes from one compartment at a rate that others drive. The infected are those between it and
     whoever drives it. In a model with no susceptibles, an inflow that its own offspring drive will do."""
     drivers = {flow: _drivers(model, flow) for flow in model.flows if flow.kind != "transition" and _ends(flow, 1)}
     marked = [flow for flow in drivers if flow.kind == "infection"]
+    # With infection from outside as well, a flow never stops.
+    for flow in marked or [flow for flow in drivers if _ends(flow, -1) and not any(drivers.values())]:
+        drivers[flow] = drivers[flow] or _raisers(model, flow)
     driven = [flow for flow, own in drivers.items() if own and _ends(flow, 1) != _ends(flow, -1)]
     candidates = marked or [flow for flow in driven if _ends(flow, -1)] or driven
     # Shedding leads on from whoever drives it, as other flows do from their sources.

@@ -12,10 +12,13 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import epic
-from epic.dsl.constants import Given
+from epic.dsl import boxes
+from epic.dsl.constants import Constants, Given
 from epic.dsl.diagnostics import Report
+from epic.dsl.expr import COUNTERS, Ref
 from epic.dsl.passes.plan import plan_model
 from epic.dsl.read import read_model
+from epic.dsl.recovery.recover import recover_flows
 from epic.dsl.source import Source
 from epic.runtime.columns import chosen_columns
 from epic.runtime.kernel import Kernel
@@ -85,3 +88,37 @@ def compiled_equations(text, t=0.0, dialect=None):
     space.run.times, space.run.out, space.run.rows, space.run.start, space.run.stop = times, out, 1, t, t + 1
     equations.library.epic_advance(space.run)
     return equations
+
+
+class _AtState(Constants):
+    def __init__(self, model, given, time, random):
+        super().__init__(model, given)
+        self.now, self.random, self.counts_at = time, random, {}
+
+    def time(self):
+        return self.now
+
+    def variable(self, ref, point):
+        if self.model.variables[ref.name].role != "state":
+            return super().variable(ref, point)
+        return self.counts_at.setdefault((ref.name, point), self.random.uniform(1, 100))
+
+
+def derivatives_and_flow_balance(model, params=None, time=0.37, seed=1):
+    """At a random state: each derivative as it was written, and as the sum of the flows that were found."""
+    given = model._simulator.values.given(params or {})
+    recovered = recover_flows(model._model, given)
+    form, at = recovered.model, _AtState(recovered.model, given, time, np.random.default_rng(seed))
+    written = {
+        (state, point): at.variable(Ref(form.variables[state].change), point)
+        for state in form.states
+        for point in boxes.points(at.box(state))
+    }
+    balance, rates = dict.fromkeys(written, 0.0), []
+    for flow in form.flows:
+        for point in boxes.points(at.line_box(form.variables[flow.rate].lines[-1])):
+            rates.append(at.variable(Ref(flow.rate), point))
+            counters = dict(zip(COUNTERS, point, strict=False))
+            for state, indices, amount in flow.changes:
+                balance[state, tuple(at.whole(index, counters) for index in indices)] += amount * rates[-1]
+    return np.array(list(written.values())), np.array(list(balance.values())), np.array(rates), recovered

@@ -32,7 +32,7 @@ def beside_the_examples(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("language", "body"), blocks("mdl", "r"))
-def test_model(language, body):
+def test_model(language, body, beside_the_examples):
     result = epic.loads(body, dialect="odin" if language == "r" else "mdl").run(stop=10)
     assert (result.time[-1], result.warnings) == (10, ())
 

@@ -111,7 +111,7 @@ def _timed(draft: Draft, event: Event, number: int) -> tuple[Expr, Copy, Expr]:
     trigger = draft.variables[event.trigger]
     first = trigger.element
     due: Expr = first
-    last = draft.like(trigger, f"last#{number}", sub(Time(), _slack(Time())), "held")
+    last = draft.like(trigger, f"last#{number}", sub(Time(), _slack(Time(), *[first] * bool(event.every))), "held")
     if event.every:
         period = Call("period", (draft.variables[event.every].element,), draft.variables[event.every].span)
         due = add(first, mul(period, call("max", ZERO, add(call("floor", div(sub(last, first), period)), ONE))))

@@ -64,8 +64,10 @@ class Context:
         for span in (diagnostic.span, self.last) if "THEN" in self.after_if and diagnostic.code == "E101" else ():
             line = span.whole_line if span else ""
             if form := next((hint for pattern, hint in _FORMS if re.match(pattern, line, re.IGNORECASE)), ""):
-                if "AT" in expected and span is self.last:
-                    diagnostic = Diagnostic("E101", f"the flow is not finished: `@` should follow `{span.text}`", span)
+                if "AT" in expected and (span is self.last or not found):
+                    diagnostic = Diagnostic(
+                        "E101", f"the flow is not finished: `@` should follow `{self.last.text}`", self.last
+                    )
                 elif span is self.last and not {"COLON", "_BY"} & set(expected):
                     break
                 is_general = diagnostic.hint.startswith("Expected") or "missing before" in diagnostic.message

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from epic.dsl.expr import Reduce, Ref
 from epic.dsl.recovery.pots import Pot
-from epic.dsl.recovery.terms import Algebra, Monomial, Polynomial, Term, accumulate
+from epic.dsl.recovery.terms import Algebra, Monomial, Polynomial, Term, accumulate, product_of
 
 
 class Gain(NamedTuple):
@@ -115,6 +115,8 @@ class Pairing:
             return [gain]
         if rule(gain, deep):
             return []
+        if any(algebra.is_state[algebra.atom(own)] and n == 1 and algebra.parts(own) for own, n in gain.term.factors):
+            term = gain.term  # the parts then keep the names that were written
         places = [place for place, (factor, power) in enumerate(term.factors) if power == 1]
         for place in sorted(places, key=lambda place: not algebra.is_state[algebra.atom(term.factors[place][0])]):
             factor = term.factors[place][0]
@@ -177,6 +179,8 @@ class Pairing:
                     self.doubts.append(Doubt("along", gain, pot))
                 pot.give(gain.state)
             return True
+        if is_counter and len(pots) > 1 and self._share_of_all(gain, wanted, pots, deep):
+            return True
         for pot in pots:
             is_counted = all(target.name in self.counters for target in pot.targets)
             is_telling = any(self.algebra.of_states(own) != own or len(own) > 1 for own in wanted)
@@ -188,6 +192,27 @@ class Pairing:
                     self._index.setdefault(states, []).append(branch)
                 return True
         return False
+
+    def _share_of_all(self, gain: Gain, wanted: Polynomial, pots: Sequence[Pot], deep: bool) -> bool:
+        """A counter of a share of all that leaves a state, by whichever branch."""
+        total: Polynomial = {}
+        for pot in pots:
+            accumulate(total, pot.left(deep))
+        if len(total) != 1 or len(wanted) != 1 or any(pot.taken for pot in pots):
+            return False
+        (part, number), (whole, size) = *wanted.items(), *total.items()
+        share = product_of(part, tuple((atom, -power) for atom, power in whole))
+        is_of_a_branch = any(set(share) & set(own) for pot in pots for own in pot.left(deep))
+        if (
+            is_of_a_branch
+            or not set(whole) <= set(part)
+            or not 0 < self.algebra.size({share: number / size}, True) <= 1
+        ):
+            return False
+        factor = self.algebra.from_monomial(share, number / size)
+        for pot in pots:
+            self._take(pot, gain._replace(term=factor.times(pot.term)), deep)
+        return True
 
     def _adding_up_to(self, wanted: Polynomial, pots: Sequence[Pot], deep: bool) -> Sequence[Pot]:
         for chosen in (*([pot] for pot in pots), pots):

@@ -129,7 +129,9 @@ class Algebra:
             found = self._opened[ref] = Term(1.0, ((ref, 1),))
             if (value := self.elements.definition(ref)) is not None:
                 written = self.term(value)
-                found = self.opened(written) if isinstance(value, Ref) or written.factors != ((value, 1),) else found
+                is_named_number = written.number > 0 and not written.factors and not ref.indices
+                if isinstance(value, Ref) or not (is_named_number or written.factors == ((value, 1),)):
+                    found = self.opened(written)
             self._opened[ref] = found
         return self._opened[ref]
 

@@ -12,6 +12,7 @@ from epic.dsl.writers.madonna_expressions import MadonnaInfix
 class RateText(MadonnaInfix):
     def __init__(self, model: Model) -> None:
         names = {name: variable.element_name().partition("#")[0] or name for name, variable in model.variables.items()}
+        names.update((own.limited, names[name]) for name, own in model.variables.items() if own.limited)
         super().__init__(Conversion(model, "mdl", Report()), names, "t" if model.dialect == "odin" else "TIME")
         self.model, self._depth = model, 0
 

@@ -37,7 +37,13 @@ class MdlExpressions(MadonnaExpressions):
     def value(self, node: Node, literal_slots: Sequence[Slot] = ()) -> Expr:
         """A whole right side. Lists and tables in it have the given slots."""
         self.tables.slots, self._left_free = tuple(literal_slots), []
-        value = self.read(node)
+        return self._unambiguous(self.read(node))
+
+    def begin_line(self, rank: int) -> None:
+        super().begin_line(rank)
+        self._left_free = []
+
+    def _unambiguous(self, value: Expr) -> Expr:
         twice = {slot.axis: name for slot, name, _ in self._left_free if slot.is_second}
         for slot, name, place in self._left_free:
             if slot.axis in twice and Slot(slot.axis, True) not in self.strata.slots[name]:
@@ -53,7 +59,7 @@ class MdlExpressions(MadonnaExpressions):
 
     def without_axes(self, value: Expr, node: Node) -> Expr:
         """For a place that takes one number."""
-        if not (slots := self.strata.ordered(slots_in(value))):
+        if not (slots := self.strata.ordered(slots_in(value := self._unambiguous(value)))):
             return value
         hint = f"Name a label, or add up with sum(... over {slots[0].axis})."
         return self.fail("E222", f"this has {axes_in_words(slots)}, but must be a single number here", node, hint)

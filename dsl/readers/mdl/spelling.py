@@ -21,7 +21,8 @@ def doubtful_compartments(
         near = next((other for other in places if _looks_like(name, other)), None) if is_empty or is_lone else None
         # Of two that are alike and equally lonely, the later is the likelier slip.
         is_original = near and named[near] <= 1 and near not in filled and near not in mentioned and near in fed
-        if near and (is_empty or not (is_original and span.start < places[near].start)):
+        is_other_empty = near not in fed and near not in filled
+        if near and (is_empty or not (is_other_empty or (is_original and span.start < places[near].start))):
             message = f"`{name}` is a new compartment, but looks like a misspelling of `{near}`"
             yield Diagnostic("W204", message, span, f"If it is meant, add: init {name} = 0")
         elif is_empty:

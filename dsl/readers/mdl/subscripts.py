@@ -127,7 +127,8 @@ class Subscripts:
         text, strata = self.text(node), self.strata
         numbered = [axis for axis in dict.fromkeys(axes) if not strata.axes[axis].labels]
         axis = numbered[0] if len(numbered) == 1 and in_place not in numbered else in_place
-        could_be_a_label = bool(axis and any(label[0].isdigit() for label in strata.axes[axis].labels))
+        labels = (label for own in ([axis] if axis else axes) for label in strata.axes[own].labels)
+        could_be_a_label = any(label[0].isdigit() for label in labels)
         is_word = node.data == "name" and not subtrees(node)
         if (
             node.data in ("string", "odd_label")

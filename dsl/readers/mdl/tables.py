@@ -95,7 +95,9 @@ class Tables:
                 self.fail("E310", message, node, f"Give one for each of {shown}.")
                 return
             for index, item in enumerate(items, low):
-                yield from self._items(item, box, (*point, index))
+                if not (found := list(self._items(item, box, (*point, index)))):
+                    return  # its neighbours most likely have the same fault
+                yield from found
 
     def from_file(self, node: Node) -> Expr:
         """table("file"), then perhaps a column's name, then perhaps what its rows are looked up by, and how."""
