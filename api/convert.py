@@ -45,7 +45,7 @@ def convert(
     if not uses_own_statements(model):
         conversion.become(with_given(model, given))
     elif target != "mdl":
-        unstratify(conversion, given)
+        unstratify(conversion, given, options.start)
     if is_program:
         text = (write_c if target == "c" else write_desolve)(conversion, _schedule(conversion, options))
     elif target == "mdl" and uses_own_statements(model):

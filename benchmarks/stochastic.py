@@ -57,7 +57,9 @@ def leaps(runs=1000):
         for name, run in (("epic", ours), ("GillesPy2", gillespy_sir(people))):
             error = np.abs(run(runs).mean(0) - truth).max() / truth.max()
             took[name] = best(lambda run=run: run(runs)) / runs
-            print(f"{people:10,} people, {name:9} {took[name] * 1e6:7.0f} µs a run, mean off by {error:.2%} of the peak")
+            print(
+                f"{people:10,} people, {name:9} {took[name] * 1e6:7.0f} µs a run, mean off by {error:.2%} of the peak"
+            )
         verdicts.append(verdict("epic / GillesPy2", took["epic"] / took["GillesPy2"], 1))
     return verdicts
 

@@ -57,7 +57,7 @@ class Constants(Evaluator):
         self.model, self.given = model, given
         self._values: dict[tuple[str, Point], float] = {}
         self._boxes: dict[str, Box] = {}
-        self._pending: list[str] = []
+        self._pending: dict[object, str] = {}  # with their titles, which need not differ
 
     def scalar(self, name: str) -> float:
         try:
@@ -78,7 +78,7 @@ class Constants(Evaluator):
     def box(self, name: str) -> Box:
         if name not in self._boxes:
             variable = self.model.variables[name]
-            with self._working_on(f"the size of {name}", variable.span):
+            with self._working_on(name, f"the size of {name}", variable.span):
                 self._boxes[name] = self._extent(name) if variable.rank else ()
             if boxes.size(self._boxes[name]) > MOST_ELEMENTS:
                 message = f"`{name}` would have {boxes.size(self._boxes[name]):,} elements"
@@ -134,20 +134,20 @@ class Constants(Evaluator):
             if boxes.contains(self.line_box(line), point):
                 if variable.in_place and name in inputs_of(variable):
                     raise Unknown
-                with self._working_on(variable.element_name(point), line.span):
+                with self._working_on((name, point), variable.element_name(point), line.span):
                     return self.value(line.value, dict(zip(COUNTERS, point, strict=False)))
         return 0.0
 
     @contextmanager
-    def _working_on(self, what: str, span: Span | None) -> Iterator[None]:
-        if what in self._pending:
-            cycle = " -> ".join([*self._pending[self._pending.index(what) :], what])
+    def _working_on(self, key: object, title: str, span: Span | None) -> Iterator[None]:
+        if key in self._pending:
+            cycle = " -> ".join([*list(self._pending.values())[list(self._pending).index(key) :], title])
             raise ModelError(Diagnostic("E205", f"these form a cycle: {cycle}", span))
-        self._pending.append(what)
+        self._pending[key] = title
         try:
             yield
         finally:
-            self._pending.pop()
+            del self._pending[key]
 
 
 def check_shape(name: str, table: Table, box: Box) -> None:

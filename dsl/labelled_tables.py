@@ -13,6 +13,8 @@ from epic.dsl.tablefile import Cell, Row, read_rows
 
 Entry = tuple[int, Sequence[Cell], Cell]  # a line, a label for each axis, and a value
 
+_TIME_HEADINGS = {"t", "time", "times", "day", "days", "week", "weeks", "month", "months", "year", "years", "date"}
+
 
 def _text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
@@ -71,11 +73,24 @@ class LabelledFile:
             top, bottom = self._padded(self.rows)
             pairs = list(zip(top.cells, bottom.cells, strict=True))[isinstance(bottom.cells[0], str) :]
             entries: list[Entry] = [(bottom.line, [label], value) for label, value in pairs]
+        elif len(axes) == 2 and not column and self._has_labels_on_top_only(labels):
+            down = head if axes[0].name == axes[1].name else list(labels[0].exact)
+            rows = zip(down, self._padded(self.rows[1:]), strict=True)
+            entries = [
+                (line, [own, label], value)
+                for own, (line, cells) in rows
+                for label, value in zip(head, cells, strict=True)
+            ]
         elif len(axes) == 2 and not column and self._is_matrix(labels):
             entries = self._matrix(labels)
         else:
             entries = self._columns(self.rows, labels, column, name)
         return Table(shape, self._filled(entries, labels, box, name))
+
+    def _has_labels_on_top_only(self, labels: Sequence[_Labels]) -> bool:
+        head = self.rows[0].cells
+        is_whole = labels[1].hits(head) == len(head) == len(labels[1].exact) == self.width
+        return is_whole and len(self.rows) == len(labels[0].exact) + 1
 
     def _is_matrix(self, labels: Sequence[_Labels]) -> bool:
         head, body = self.rows[0].cells, self.rows[1:]
@@ -145,8 +160,16 @@ class LabelledFile:
 
     def _filled(self, entries: Iterable[Entry], labels: Sequence[_Labels], box: Box, name: str) -> "array[float]":
         found: dict[Point, float] = {}
-        for line, cells, value in entries:
-            point = tuple(self._index(own, cell, line) for own, cell in zip(labels, cells, strict=True))
+        placed = [
+            (tuple(self._index(own, cell, line) for own, cell in zip(labels, cells, strict=True)), line, cells, value)
+            for line, cells, value in entries
+        ]
+        is_square = len(labels) == 2 and labels[0].axis.name == labels[1].axis.name
+        if is_square and all(value == "" for point, _, _, value in placed if point[0] == point[1]):
+            # Nobody travels from a town to itself, so such tables leave the whole diagonal out.
+            found = {(n, n): 0.0 for n in labels[0].exact.values()}
+            placed = [entry for entry in placed if entry[0] not in found]
+        for point, line, cells, value in placed:
             if point in found:
                 raise self._refusal(line, f"{boxes.element_name(name, list(map(_text, cells)))} is given twice")
             found[point] = self._number(value, line)
@@ -167,9 +190,22 @@ class LabelledFile:
             raise self._refusal(line, f"`{cell}` is not a number" if cell else "a cell is empty")
         return cell
 
+    def _drop_row_numbers(self) -> None:
+        """pandas and R write them first, under no heading, where they would pass for times."""
+        first, *others = head = self.rows[0].cells
+        is_unheaded = len(head) == self.width - 1 and all(isinstance(cell, str) for cell in head)
+        timed = [cell for cell in others if _key(cell) in _TIME_HEADINGS]
+        if (is_unheaded and _key(first) in _TIME_HEADINGS) or (first == "" and timed and timed[0] == others[0]):
+            self.rows = [Row(line, cells[not (is_unheaded and cells is head) :]) for line, cells in self.rows]
+            self.width -= 1
+        elif timed and isinstance(first, str) and _key(first) not in _TIME_HEADINGS:
+            message = f"the times must be in the first column, but `{timed[0]}` is not"
+            raise self._refusal(self.rows[0].line, message, "If the first column has the times, head it `time`.")
+
     def series(self, axes: Sequence[Axis], box: Box, column: str | None, name: str) -> tuple["array[float]", Table]:
         """The times in the first column, and the values with the time as their first axis. The labels of one axis
         may head the other columns; otherwise each time has a row for each stratum."""
+        self._drop_row_numbers()
         labels, (top, *body) = [_Labels(*pair) for pair in zip(axes, box, strict=True)], self._padded(self.rows)
         is_wide = len(axes) == 1 and isinstance(top.cells[0], str) and not column and labels[0].hits(top.cells[1:]) > 0
         if is_wide:

@@ -57,6 +57,9 @@ def _counts(axis: Axis, text: str) -> bool:
 
 
 def _no_such(variable: Variable, shown: str, label: str, rivals: Sequence[Axis]) -> InputError:
+    if len(rivals) > 1 and rivals[0].name == rivals[1].name:
+        hint = f"`{variable.name}` has the axis `{rivals[0].name}` twice. Give both labels: the row, then the column."
+        return InputError(Diagnostic("E401", f"it is not clear which elements {shown} means", None, hint))
     if rivals:
         hint = (
             f"Give all {variable.rank} subscripts in order, or name the axis: {variable.name}[{rivals[0].name}={label}]"

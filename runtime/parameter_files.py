@@ -40,16 +40,7 @@ def _from_json(text: str) -> dict[str, Any]:
 def _from_toml(text: str) -> dict[str, Any]:
     import tomllib
 
-    def flat(table: dict[str, Any], prefix: str) -> list[tuple[str, Any]]:
-        """TOML reads odin's dotted names as tables."""
-        nested = ((prefix + key, value) for key, value in table.items())
-        return [
-            pair
-            for key, value in nested
-            for pair in (flat(value, key + ".") if isinstance(value, dict) else [(key, value)])
-        ]
-
-    return _once_each(flat(tomllib.loads(text), ""))
+    return tomllib.loads(text)
 
 
 def _named_rows(path: Path) -> list[Row]:

@@ -56,6 +56,10 @@ class Values:
         return given
 
     def _add(self, given: Given, key: str, value: Any) -> None:
+        if isinstance(value, Mapping) and value and self._begins_dotted_name(key):
+            for rest, inner in value.items():  # TOML reads odin's dotted names as tables
+                self._add(given, f"{key}.{rest}", inner)
+            return
         variable, subscripts = self._target(key)
         name = variable.name
         if variable.axes and isinstance(value, Mapping):
@@ -78,8 +82,11 @@ class Values:
             table = Table((1,), table.values)  # R writes a vector of one as a bare number
         if table.shape and (point or not variable.rank) and len(table.values) == 1:
             table = Table((), table.values)
-        if table.shape and len(table.shape) != (0 if point else variable.rank):
+        extents = [len(set(along)) for along in zip(*points, strict=True)]
+        is_slice = len(points) > 1 and [n for n in extents if n > 1] == [n for n in table.shape if n > 1]
+        if table.shape and not is_slice and len(table.shape) != (0 if point else variable.rank):
             wanted = "one number" if point or not variable.rank else f"lists nested {variable.rank} deep"
+            wanted += f", or {' by '.join(str(n) for n in extents if n > 1)}" * (len(points) > 1)
             raise _error("E404", f"`{key}` needs {wanted}, but was given {' by '.join(map(str, table.shape))} values")
         for number in table.values:
             objection = "but must be a number" if math.isnan(number) else variable.limits.objection(number)
@@ -87,13 +94,17 @@ class Values:
                 verb = "holds" if table.shape else "is"
                 raise InputError(Diagnostic("E403", f"`{key}` {verb} {number:.15g}, {objection}", variable.span))
         if point:
-            given.elements.update(((name, own), table.values[0]) for own in points)
+            given.elements.update(((name, own), table.values[n * is_slice]) for n, own in enumerate(points))
         elif table.shape:
             given.numbers.pop(name, None)
             given.tables[name] = table
         else:
             given.tables.pop(name, None)
             given.numbers[name] = table.values[0]
+
+    def _begins_dotted_name(self, key: str) -> bool:
+        variable = find_variable(self.model, split_element(re.sub(r"(?i)^init\s+", "", key))[0])
+        return not (variable and variable.axes)
 
     def _target(self, key: str) -> tuple[Variable, tuple[str, ...]]:
         initial = re.fullmatch(r"\s*(?i:init|initial)(?:\s+(.+)|\s*\((.+)\))\s*", key)

@@ -40,11 +40,13 @@ def hold_altered(draft: Draft) -> None:
     changing, fixed = varying(draft.variables), {*structural_names(draft.model), *draft.model.settings.values()}
     for action in (action for event in draft.model.events for action in event.actions):
         if (target := draft.variables.get(action.target)) and target.altered:
+            causes = [name for name in inputs_of(target) if name != target.name and name in changing]
+            followed = next((name for name in causes if draft.variables[name].altered), None)
             reasons = {
                 "decides a size or a run setting": target.name in fixed,
                 "has a LIMIT": bool(target.bounds),
-                "is a flow or a formula that changes by itself": any(map(moves, target.expressions()))
-                or not changing.isdisjoint(set(inputs_of(target)) - {target.name}),
+                f"follows `{followed}`, and an event sets that": bool(followed),
+                "is a flow or a formula that changes by itself": bool(causes) or any(map(moves, target.expressions())),
             }
             for reason in [reason for reason, applies in reasons.items() if applies][:1]:
                 message, span = (

@@ -16,6 +16,8 @@ _WORDS |= {"NEW_LABEL": "a label"}
 _HABITS = (
     (r"\s*d\w+\s*/\s*dt\s*=", "Write the derivative of S as d/dt(S)."),
     (r"[^;{]*\bIF\b[^;{]*[<>]=?\s*\w+\s*[<>]", "Join two comparisons with AND: 10 < x AND x < 20."),
+    (r"[^;{\[(@]*,[^;{@]*->", "A flow has one source, or several joined by `+`. Give each compartment its own line."),
+    (r"\s*strata\s+\w+\s*=.*\w +\w", 'Commas stand between labels, and one with a space goes in quotes: "New York"'),
     (r"\s*IF\b[^;{]*THEN\s+\w+\s*=", "IF is part of a value: name = IF ... THEN value ELSE value."),
 )
 

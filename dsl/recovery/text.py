@@ -15,9 +15,16 @@ class RateText(MadonnaInfix):
         names.update((own.limited, names[name]) for name, own in model.variables.items() if own.limited)
         super().__init__(Conversion(model, "mdl", Report()), names, "t" if model.dialect == "odin" else "TIME")
         self.model, self._depth = model, 0
+        self._unnamed = {
+            flow.rate: flow.rate_text.replace(" per capita", f") * ({flow.changes[0].state}")
+            for flow in model.flows
+            if flow.rate_text and flow.rate != flow.name
+        }
 
     def form(self, node: Expr) -> Text:
         match node:
+            case Ref() if node.name in self._unnamed:
+                return f"({self._unnamed[node.name]})", ATOM
             case Call(op="rest"):
                 return self.form(sub(*node.args))
             case Call(op="if", args=(_, _, _)) if any(

@@ -2,11 +2,11 @@
 
 from epic.dsl.expr import Expr, Ref, Time, call, map_children, names_read
 from epic.dsl.lowering.draft import Draft
-from epic.dsl.model import Action, Event, Limits, Line, moves, varying
+from epic.dsl.model import Action, Event, Limits, Line, downstream, inputs_of, moves, reachable, varying
 from epic.dsl.writers.conversion import Conversion
 
 
-def switch_parameters(conversion: Conversion) -> None:
+def switch_parameters(conversion: Conversion, start: float | None) -> None:
     model = conversion.model
     if not model.events:
         return
@@ -17,7 +17,8 @@ def switch_parameters(conversion: Conversion) -> None:
             conversion.refuse(obstacle, event.span)
     conversion.report.raise_errors()
     scalar = conversion.constants.scalar
-    events = [event for event in model.events if scalar(event.trigger) >= scalar(model.settings["start"])]
+    start = scalar(model.settings["start"]) if start is None else start
+    events = [event for event in model.events if scalar(event.trigger) >= start]
     events.sort(key=lambda event: scalar(event.trigger))
     order = ", in the order that their times now have" * (len(events) > 1)
     conversion.note(f"events are written as conditions on the time{order}", model.events[0].span)
@@ -26,6 +27,7 @@ def switch_parameters(conversion: Conversion) -> None:
     values = {action.value: model.variables[action.value] for event in model.events for action in event.actions}
     draft.rewrite(lambda node, *_: _renamed(node, now), lambda node: isinstance(node, Ref) and node.name in now)
     draft.variables.update((name, model.variables[name]._replace(altered=False)) for name in altered)
+    _start_from_first_values(draft, altered)
     latest = {name: name for name in altered}
     chains: dict[str, Expr] = {name: model.variables[name].element for name in altered}
     for event in events:
@@ -37,7 +39,21 @@ def switch_parameters(conversion: Conversion) -> None:
     for name in sorted(altered):
         place = draft.variables[latest[name]].span
         draft.like(model.variables[name]._replace(span=place), now[name], chains[name])
-    conversion.become(draft.result()._replace(events=()))
+    outputs = tuple(now.get(name, name) for name in model.outputs)
+    conversion.become(draft.result()._replace(events=(), outputs=outputs))
+
+
+def _start_from_first_values(draft: Draft, altered: set[str]) -> None:
+    """Initial values and run settings never see an event, so the formulas between them and it get copies."""
+    written = draft.model.variables
+    roots = {*draft.states, *draft.model.settings.values()}
+    formulas = {name: own for name, own in written.items() if name not in roots and name not in altered}
+    following = downstream(altered, ((name, inputs_of(own)) for name, own in formulas.items())) - altered
+    needed = reachable(roots, lambda name: following.intersection(inputs_of(written[name])))
+    copies = {name: f"{name.partition('#')[0]} at start#{n}" for n, name in enumerate(sorted(needed - roots))}
+    for name in (name for name in written if name in needed):
+        lines = tuple(line._replace(value=_renamed(line.value, copies)) for line in written[name].lines)
+        draft.variables[copies.get(name, name)] = written[name]._replace(name=copies.get(name, name), lines=lines)
 
 
 def _obstacle(conversion: Conversion, event: Event, changing: set[str], altered: set[str]) -> str:

@@ -36,12 +36,12 @@ from epic.dsl.writers.switched import switch_parameters
 _LONGEST_UNROLLED = 100
 
 
-def unstratify(conversion: Conversion, given: Given) -> None:
+def unstratify(conversion: Conversion, given: Given, start: float | None) -> None:
     """Writes the user's values in as well."""
     constants, model = Constants(conversion.core, given), conversion.model
     variables = {name: _with_lines(own, constants) for name, own in model.variables.items()}
     conversion.become(with_given(model._replace(variables=variables), given))
-    switch_parameters(conversion)
+    switch_parameters(conversion, start)
     _without_incidence(conversion)
     for part in conversion.parts():
         if isinstance(part, Lookup) and part.at != Time() and conversion.target != "madonna":
@@ -165,7 +165,8 @@ def _without_axes(conversion: Conversion) -> None:
             numbered = ", ".join(f"{number} = {label}" for number, label in enumerate(axis.labels, 1))
             comments.append(Comment(f"{axis.name}: {numbered}", axis.span))
     optional = {flow.name for flow in model.flows} - {*model.outputs}
-    roots = [name for name in model.variables if not (is_internal(name) or name in optional) or name in model.states]
+    roots = [name for name in model.variables if not (is_internal(name) or name in optional)]
+    roots += [*model.states, *model.outputs]
     needs = {name: [*inputs_of(own), *filter(None, [own.change])] for name, own in model.variables.items()}
     kept = reachable(roots, needs.__getitem__)
     variables = {name: _plain(conversion, own) for name, own in model.variables.items() if name in kept}

@@ -98,7 +98,7 @@ def test_values_broadcast_by_the_names_of_their_axes(text, expected):
 
 
 def test_values_are_set_by_label():
-    text = AXES + "stratify X by age, town\nrate[age] = [1, 2, 3]\n-> X @ rate\ninit X = 0"
+    text = AXES + "stratify X by age, town\nrate[age] = [1, 2, 3]\n-> X[town] @ rate\ninit X = 0"
     for params in ({"rate[65+]": 5}, {"rate": {"65+": 5}}, {"rate": [1, 2, 5]}):
         assert run(text, {**params, "init X[south]": 1})["X"][1] == pytest.approx(np.array([[1, 2], [2, 3], [5, 6]]))
 
@@ -131,6 +131,15 @@ def test_the_code_does_not_grow_with_the_strata():
         ("north -> 0-4 @ 1 per capita", "E223", "another axis"),
         ("north -> south @ 1", "E223", "per capita"),
         ("north -> suoth @ 1 per capita", "E221", "Did you mean `south`"),
+        ("y = IF age >= cutoff THEN 1 ELSE 0\ncutoff = 18", "E221", "names, not numbers"),
+        ("y = IF town > 18 THEN 1 ELSE 0", "E221", "names, not numbers"),
+        ("m[age, age] = 1\ny = shares(m over age)", "E222", "twice"),
+        ("y = sum(S[0-4..5-64])", "E105", "sum(IF age >= 0-4 AND age <= 5-64 THEN S ELSE 0)"),
+        ("S, S -> @ 1", "E101", "its own line"),
+        ("strata city = New York, Bern", "E101", "quotes"),
+        ("strata dose = 0..1\nstratify S by dose\n1 -> 0 @ 1 per capita", "E221", "dose[1]"),
+        ("init W = 1\nW -> @ W\ny = sum(S + W)", "W206", "`W` counts in every stratum"),
+        ("-> S[0-4] @ sum(S)", "W206", "every stratum of `S` gains all of it"),
         ("when S > 1: p = 2\np = 1", "E222", "on its own"),
     ],
 )
@@ -139,3 +148,25 @@ def test_mistakes(text, code, words):
     assert [one.code for one in found] == [code]
     assert found[0].line >= 6
     assert words in str(found[0])
+
+
+def test_a_state_that_moves_leave_out_is_pointed_out_unless_that_is_meant():
+    text = "strata g = a, b\nstratify I by g\ninit I = 1\nI -> @ I\nR' = I\ninit R = 0\na -> b @ 1 per capita"
+    assert [found.code for found in diagnostics(text)] == ["W206"]
+    assert not diagnostics(text.replace("I by", "I except R by"))
+    assert not diagnostics(text.replace("I by", "I, R by"))
+
+
+def test_a_parameter_may_hold_a_label():
+    model = epic.loads(f"{AXES}x' = 0\ninit x = 0\nhub = south\ny = IF town = hub THEN 1 ELSE 0")
+    assert model.run(times=[0], select="y")["y"].tolist() == [[0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("p.json", '{"y": {"south": [1, 2, 3]}}'), ("p.toml", '[y.south]\n"0-4"=1\n"5-64"=2\n"65+"=3')],
+)
+def test_a_parameter_file_gives_a_row_by_its_label(name, content, tmp_path):
+    (tmp_path / name).write_text(content)
+    model = epic.loads(f"{AXES}x' = 0\ninit x = 0\ny[age, town] = 0")
+    assert model.run(tmp_path / name, times=[0], select="y")["y"][0].tolist() == [[0, 1], [0, 2], [0, 3]]

@@ -30,8 +30,9 @@ def load(tmp_path):
         "town;Child;Adult\na;1;4\nb;2;5\nc;3;6,5",
         "1,2,3\n4,5,6.5",
         "town,age,y\na,child,1\nb,child,2\nc,child,3\na,adult,4\nb,adult,5\nc,adult,6.5",
+        "c,a,b\n3,1,2\n6.5,4,5",
     ],
-    ids=["matrix", "shuffled", "from R", "turned", "bare", "long"],
+    ids=["matrix", "shuffled", "from R", "turned", "bare", "long", "labels on top"],
 )
 def test_a_matrix_is_matched_by_its_labels(load, table):
     model = load(HEAD + 'y[age, town] = table("t.csv")', t_csv=table)
@@ -93,3 +94,19 @@ def test_a_message_names_the_file_and_line_that_it_is_about(load):
 @pytest.mark.parametrize("part", ['include "model.mdl"', 'include "none.mdl"'])
 def test_an_include_that_cannot_be_had(load, part):
     assert refusal(lambda: load('include "part.mdl"\n-> X @ 1', part_mdl=part)).code == "E108"
+
+
+@pytest.mark.parametrize(
+    "table", [",child,adult\nchild,,2\nadult,3,", "from,to,y\nchild,adult,2\nadult,child,3", "adult,child\n0,3\n2,0"]
+)
+def test_a_square_table_may_leave_out_its_diagonal_or_its_side(load, table):
+    model = load(HEAD + 'y[age, age] = table("t.csv")', t_csv=table)
+    assert model.run(times=[0], select="y")["y"][0].tolist() == [[0, 2], [3, 0]]
+
+
+@pytest.mark.parametrize("heading", [",time,y", "time,y"])
+def test_row_numbers_are_not_taken_for_times(load, heading):
+    model = load(HEAD + 'y = table("t.csv", TIME)', t_csv=f"{heading}\n0,0,1\n1,10,2")
+    assert model.run(times=[0, 5], select="y")["y"].tolist() == [1, 1.5]
+    found = refusal(lambda: load(HEAD + 'y = table("t.csv", TIME)', t_csv="id,time,y\n0,0,1\n1,10,2"))
+    assert "first column" in found.message

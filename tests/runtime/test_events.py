@@ -132,6 +132,11 @@ def test_an_event_that_goes_wrong_is_named(events, words):
         ("STOPTIME = 5\nat 1: STOPTIME = 2", "E224"),
         ("when incidence(r) > 1: x = 2\nr = x", "E225"),
         ("p = 1\nat 1: x = 2\n      p = 3", "E101"),
+        ("p = 1\nat 1: x = 2 and p = 3", "E224"),
+        ("p = 1\nat 1: x = 2; p = 3", "W205"),
+        ("at 1 and 2: x = 2", "E224"),
+        ("at 3-7: x = 2", "E224"),
+        ("init Vaccinated = 0\nVaccinated -> @ 1 per capita\nat 1: move 0.5 of x to Vacinated", "W204"),
     ],
 )
 def test_mistakes(events, code):

@@ -90,3 +90,21 @@ def test_incidence_between_rows_is_left_out_with_a_note():
 def test_other_events_are_refused_at_their_line(event):
     found = refusal(lambda: epic.loads(f"k = 1\n-> X @ k\n{event}").convert(to="odin"))
     assert (found.code, found.line) == ("E701", 3)
+
+
+@pytest.mark.parametrize("target", SUFFIXES)
+@pytest.mark.parametrize("time", ["0", "day"])
+def test_an_event_leaves_initial_values_alone(target, time, tmp_path):
+    model = epic.loads(f"k = 1\nday = 2\nsize = 10 * k\ninit X = size + k\n-> X @ size\nat {time}: k = 3")
+    assert_same(model, tmp_path, target, ["X"], [0, 1, 4])
+
+
+def test_a_changed_parameter_is_shown_as_it_changes():
+    text = epic.loads("k = 1\n-> X @ k\nat 2: k = 3\nDISPLAY X, k").convert(to="madonna")
+    assert epic.loads(text).run(times=[0, 4])["k_now"].tolist() == [1, 3]
+
+
+def test_an_event_before_the_chosen_start_is_passed_over():
+    model = epic.loads("k = 1\n-> X @ k\nat 2: k = 777")
+    assert "777" in model.convert(to="c", start=1, stop=9)
+    assert "777" not in model.convert(to="c", start=6, stop=9)

@@ -27,7 +27,8 @@ class Arrow(NamedTuple):
 
 
 class Arrows:
-    def __init__(self, reader: MdlExpressions, movable: Sequence[str]) -> None:
+    def __init__(self, reader: MdlExpressions, movable: Sequence[str], not_excepted: Sequence[str]) -> None:
+        self.unmoved = [name for name in not_excepted if name not in movable]
         self.reader, self.strata, self.fail, self.movable = reader, reader.strata, reader.fail, movable
 
     def read(self, sides: Sides, rate: Node, per_capita: bool) -> list[Arrow]:
@@ -63,6 +64,10 @@ class Arrows:
         names = [name for name in self.movable if slot in self.strata.slots[name]]
         if not names:
             self.fail("E222", f"no compartment has the axis `{slot}`", source.node, f"Add: stratify all by {slot}")
+        for name in (name for name in self.unmoved if slot in self.strata.slots.get(name, ())):
+            message = f"`{name}` has the axis `{slot}`, but no `stratify` names it, so moves leave it out"
+            hint = f"Add: stratify {name} by {slot}. If it should stay out, name it after `except`."
+            self.reader.report.add("W206", message, self.strata.axes[slot.axis].span, hint)
         for name in names:
             yield [(name, {slot: source}, -1.0), *((name, {slot: pick}, 1.0) for pick in target)]
 
@@ -126,6 +131,8 @@ class Arrows:
         of_sources = slots_in(*(index for change in changes if change.amount < 0 for index in change.indices))
         of_sides = slots_in(*(index for change in changes for index in change.indices))
         if not sides.sources:
+            for change, term in zip(changes, sides.terms, strict=True):
+                self._doubt_copies(change, term, of_rate)
             return True
         source = changes[0].state
         for slot in self.strata.ordered(of_rate - of_sides):
@@ -148,6 +155,15 @@ class Arrows:
                     self.fail("E222", message, term.node, hint)
                     return False
         return True
+
+    def _doubt_copies(self, change: Change, term: Term, of_rate: set[Slot]) -> None:
+        named = set(map(self.reader.subscripts.text, subscripts_of(term.node)))
+        for slot in self.strata.ordered(slots_in(*change.indices) - of_rate):
+            if slot.axis not in named:
+                name = change.state
+                message = f"the rate does not have the axis `{slot}`, so every stratum of `{name}` gains all of it"
+                hint = f"Write {name}[first {slot}] for one stratum, or {name}[{slot}] if each is meant."
+                self.reader.report.add("W206", message, self.reader.span(term.node), hint)
 
     def _narrowed(self, whole: Loop, slot: Slot, ranges: Mapping[Slot, Pick], changes: Sequence[Change]) -> Loop:
         """The last stratum has no next one, so there is no flow from it."""

@@ -51,6 +51,10 @@ def stratified_names(statements: Sequence[Node]) -> Iterator[Token]:
     return (token for statement in statements for token in _tokens(subtrees(statement)[0]))
 
 
+def excepted_names(statements: Sequence[Node]) -> Iterator[Token]:
+    return (token for statement in statements for names in subtrees(statement)[1:-1] for token in _tokens(names))
+
+
 def stratify(
     reader: MdlExpressions, statement: Node, states: Collection[str], everyone: Sequence[str]
 ) -> Iterator[str]:

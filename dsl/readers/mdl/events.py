@@ -1,9 +1,10 @@
 """`at` and `when` statements. Their conditions, times and new values become hidden variables."""
 
-from collections.abc import Collection, Iterator, Mapping
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from epic.dsl.expr import Expr, substitute
-from epic.dsl.model import Action, Event, Line, Variable
+from epic.dsl.model import Action, Comment, Event, Line, Variable
 from epic.dsl.readers.mdl.arrows import Arrows
 from epic.dsl.readers.mdl.selections import Selection, selected_line
 from epic.dsl.readers.mdl.sides import read_sides
@@ -25,6 +26,8 @@ class Events:
         self.reader.tables.subject = ""
         later = [self.reader.value(node) for node in repeats]
         for node in subtrees(trigger) if is_timed else [trigger]:
+            if is_timed:
+                self._require_one_time(node)
             value = self.reader.value(node)
             slots = self.strata.ordered(slots_in(value, *later))
             first, *rest = (
@@ -33,6 +36,40 @@ class Events:
             )
             found = (action for one in subtrees(actions) for action in self._actions(one, slots))
             yield Event(first, is_timed, tuple(found), self.reader.span(statement), *rest)
+
+    def doubt_comments(self, statement: Node, comments: Iterable[Comment]) -> None:
+        """In other languages, `;` stands between actions."""
+        span = self.reader.span(statement)
+        for comment in comments:
+            found = re.match(r"\s*(?:move\s.*\sof\s+(\w+)|(\w+)\s*(?:\[[^\]]*\])?\s*=)", comment.text)
+            is_next = comment.span.start >= span.end and not span.source.text[span.end : comment.span.start].strip(
+                " \t"
+            )
+            if found and is_next and comment.span.text[0] == ";" and self.reader.names.exact(found[1] or found[2]):
+                message = "this looks like an action, but `;` starts a comment"
+                self.reader.report.add("W205", message, comment.span, "Put a comma between two actions.")
+
+    def _require_one_time(self, node: Node) -> None:
+        """`at 3 and 7` and `at 3-7` would be logic and arithmetic."""
+        if node.data in ("both", "either", "comparison", "negation"):
+            hint = "For several times, write `at 3, 7:`. For a condition, use `when`."
+            self.fail("E224", "this is a condition, not a time", node, hint)
+        found = re.fullmatch(r"(\d+\.?\d*)\s*-\s*(\d+\.?\d*)", self.reader.span(node).text)
+        if found and float(found[1]) < float(found[2]):
+            hint = f"For a period, write two events: one `at {found[1]}:`, and one `at {found[2]}:` that undoes it."
+            self.fail("E224", "an event happens at an instant, not over a period", node, hint)
+
+    def _require_one_action(self, value: Node) -> None:
+        """`a = 1 and b = 2` would give `a` the outcome of a test."""
+        while value.data == "conditional":
+            value = subtrees(value)[-1]
+        tests = []
+        while value.data == "both":
+            value, last = subtrees(value)
+            tests += [last] * (last.data == "comparison" and first_token(last) == "=")
+        if tests and value.data not in ("comparison", "negation", "group"):
+            hint = "Put a comma between two actions. If a test is meant, put it in brackets."
+            self.fail("E224", "after `and`, this is a test and not an action", tests[-1], hint)
 
     def _stored(self, node: Node, value: Expr, slots: tuple[Slot, ...]) -> str:
         line = Line(self.strata.whole_loops(slots), substitute(value, counters_for(slots)), self.reader.span(node))
@@ -65,6 +102,7 @@ class Events:
     def _assignment(self, node: Node, slots: tuple[Slot, ...]) -> Iterator[Action]:
         (target, value), reader = subtrees(node), self.reader
         token = first_token(target)
+        self._require_one_action(value)
         if not (name := reader.names.find(token)):
             hint = reader.names.hint_for(token) or f"Give it its first value: {token} = ..."
             self.fail("E201", f"`{token}` is not defined", token, hint)

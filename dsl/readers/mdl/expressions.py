@@ -2,11 +2,28 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import islice
 
 from lark import Token
 
 from epic.dsl.diagnostics import Report
-from epic.dsl.expr import ONE, Call, Expr, Index, Reduce, Ref, add, div, map_children, mul, sub, substitute
+from epic.dsl.expr import (
+    ONE,
+    Call,
+    Expr,
+    Index,
+    Num,
+    Reduce,
+    Ref,
+    add,
+    div,
+    free_counters,
+    map_children,
+    mul,
+    names_read,
+    sub,
+    substitute,
+)
 from epic.dsl.readers.expressions import INVALID, RELATIONS
 from epic.dsl.readers.madonna_expressions import MadonnaExpressions
 from epic.dsl.readers.madonna_functions import REDUCTIONS
@@ -32,6 +49,7 @@ class MdlExpressions(MadonnaExpressions):
         self.subscripts, self.tables = Subscripts(self, self.strata), Tables(self, self.strata)
         self.totals: dict[str, Ref] = {}  # the variables that total() or incidence() adds up
         self.mentioned: set[str] = set()
+        self.states: set[str] = set()
         self._left_free: list[tuple[Slot, str, Node]] = []
 
     def value(self, node: Node, literal_slots: Sequence[Slot] = ()) -> Expr:
@@ -83,9 +101,26 @@ class MdlExpressions(MadonnaExpressions):
             return INVALID
         for pick in picks.values():
             if pick.high:
-                return self.fail("E105", "a range can only stand left of `=`, or in a flow's source", pick.node)
+                low, high = map(self.subscripts.text, subtrees(pick.node))
+                hint = (
+                    f"To add some up, write sum(IF {pick.axis} >= {low} AND {pick.axis} <= {high} THEN {name} ELSE 0)."
+                )
+                return self.fail("E105", "a range can only stand left of `=`, or in a flow's source", pick.node, hint)
         self._left_free += [(slot, name, node) for slot in slots if slot not in picks]
         return Ref(name, tuple(picks[slot].at if slot in picks else slot.position for slot in slots), self.span(node))
+
+    def _sum(self, node: Node) -> Expr:
+        """Broadcasting would count the people of one compartment once for each stratum of another."""
+        bare = (term for term in subtrees(node) if term.data == "name" and not subscripts_of(term))
+        names = [name for term in bare if (name := self.names.exact(first_token(term))) and name in self.states]
+        owners = {slot: name for name in names for slot in self.strata.slots.get(name, ())}
+        lacking = ((name, slot) for name in names for slot in owners if slot not in self.strata.slots.get(name, ()))
+        for name, slot in islice(lacking, 1):
+            owner = owners[slot]
+            message = f"`{owner}` has the axis `{slot}` and `{name}` does not, so `{name}` counts in every stratum"
+            hint = f"Write sum({owner} over {slot}); or {owner}[{slot}], if that is meant."
+            self.report.add("W206", message, self.span(node), hint)
+        return super()._sum(node)
 
     def _is_stratum(self, node: Node) -> bool:
         return self.subscripts.names_strata(node) or self.subscripts.text(node) in self.subscripts.bound
@@ -125,9 +160,20 @@ class MdlExpressions(MadonnaExpressions):
                     return INVALID
                 if other.axis != own.axis:
                     return self.fail("E222", f"this compares `{own.axis}` with `{other.axis}`", node)
+                if self._is_no_label(own.axis, other.at, first_token(node)):
+                    hint = f"Compare with a label, or give each a number: years[{own.axis}] = [...]."
+                    return self.fail("E221", f"the labels of `{own.axis}` are names, not numbers", second, hint)
                 pair = (own.at, other.at) if first is sides[0] else (other.at, own.at)
                 return Call(RELATIONS[first_token(node)], pair, self.span(node))
         return super()._comparison(node)
+
+    def _is_no_label(self, axis: str, value: Expr, relation: str) -> bool:
+        """A parameter may hold a label, as in `hub = north`. In `age >= cutoff` it more likely holds years."""
+        labels = self.strata.axes[axis].labels
+        if isinstance(value, Num):
+            return value != INVALID and not 1 <= value.value <= len(labels)
+        is_numeric = relation not in ("=", "<>") or any(label[0].isdigit() for label in labels)
+        return is_numeric and bool(names_read(value)) and not free_counters(value)
 
     def _list(self, node: Node) -> Expr:
         return self.tables.literal(node)
@@ -170,6 +216,9 @@ class MdlExpressions(MadonnaExpressions):
             if counter == slot.position and slot not in slots_in(value) and value != INVALID:
                 hint = f"It has {axes_in_words(self.strata.ordered(slots_in(value)))}."
                 return self.fail("E222", f"this does not have the axis `{slot}`", body, hint)
+            if counter == slot.position and Slot(slot.axis, True) in slots_in(value):
+                hint = f"Along each row it is sum(m[{slot}, b] for b in {slot}), and down each column, m[b, {slot}]."
+                return self.fail("E222", f"this has the axis `{slot}` twice: which is meant?", body, hint)
         if op == "shares" and any(not slots_in(counter) for counter in summed):
             return self.fail("E203", "write shares(x), or shares(x over age)", node)
         return self._over(op, value, counters, node)

@@ -10,7 +10,7 @@ from epic.dsl.boxes import Point
 from epic.dsl.diagnostics import Report
 from epic.dsl.evaluate import Evaluator, Unknown
 from epic.dsl.expr import ZERO, Expr, Ref
-from epic.dsl.model import Comment, Event, Line, Model, Variable
+from epic.dsl.model import Comment, Event, Flow, Line, Model, Variable
 from epic.dsl.readers.expressions import INVALID
 from epic.dsl.readers.madonna import MadonnaReader
 from epic.dsl.readers.madonna_declarations import Declarations
@@ -18,7 +18,7 @@ from epic.dsl.readers.madonna_equations import Equation
 from epic.dsl.readers.madonna_names import Names
 from epic.dsl.readers.madonna_syntax import madonna_statements
 from epic.dsl.readers.mdl.arrows import Arrows
-from epic.dsl.readers.mdl.axis_statements import declare_axes, read_ends, stratified_names, stratify
+from epic.dsl.readers.mdl.axis_statements import declare_axes, excepted_names, read_ends, stratified_names, stratify
 from epic.dsl.readers.mdl.events import Events
 from epic.dsl.readers.mdl.expressions import MdlExpressions, total_name
 from epic.dsl.readers.mdl.flows import read_flow, token_of
@@ -53,7 +53,7 @@ class MdlReader(MadonnaReader):
         return [statement for statement in self.statements if statement.data in kinds]
 
     def model(self, statements: list[Node], comments: list[Comment], stored: Stored) -> Model:
-        self.statements = statements
+        self.statements, self.comments = statements, comments
         declare_axes(self.mdl, self._of_kind("strata", "numbered_strata"))
         model = super().model(statements, comments, stored)
         totals = [total_name(name) for name in self.mdl.totals]
@@ -91,7 +91,9 @@ class MdlReader(MadonnaReader):
             for one in self._of_kind("stratify")
             for name in stratify(self.mdl, one, states, in_flows or list(states))
         ]
-        arrows = Arrows(self.mdl, list(dict.fromkeys(movable)))
+        excepted = {name for name in map(self.names.exact, excepted_names(self._of_kind("stratify"))) if name}
+        arrows = Arrows(self.mdl, list(dict.fromkeys(movable)), [name for name in states if name not in excepted])
+        self.mdl.states = set(states)
         targets = list(zip(equations, self.declared.targets, strict=True))
         self.mdl.tables.number = _Sizes(self.mdl, targets).number
         reading = [functools.partial(read_flow, arrows, *flow, name) for flow, name in zip(flows, names, strict=True)]
@@ -221,6 +223,7 @@ class MdlReader(MadonnaReader):
         for statement, following in zip(self.statements, [*self.statements[1:], None], strict=False):
             if statement.data in ("at", "when"):
                 self.events += events.read(statement)
+                events.doubt_comments(statement, self.comments)
                 if following and following.data == "equation":
                     here, there = self.span(statement), self.span(following)
                     if there.column > len(here.whole_line) - len(here.whole_line.lstrip()) + 1:
@@ -233,10 +236,12 @@ class MdlReader(MadonnaReader):
         """One with no initial value starts empty."""
         actions = [action for event in self.events for action in event.actions]
         filled = {*self.lines, *(action.target for action in actions)}
-        filled.update(change.state for action in actions for change in action.changes if change.amount > 0)
+        moves = [Flow("", action.changes, None) for action in actions]
         places = {name: self.span(self.declared.roles[name][1]) for name in names}
         if not self.report.failed:
-            self.report.extend(doubtful_compartments(places, self.assembly.flows, filled, self.mdl.mentioned))
+            self.report.extend(
+                doubtful_compartments(places, [*self.assembly.flows, *moves], filled, self.mdl.mentioned)
+            )
         for name in names:
             self.lines.setdefault(
                 name, [Line(self.strata.whole_loops(self.strata.slots.get(name, ())), ZERO, places[name])]

@@ -42,6 +42,8 @@ def read_sides(reader: MdlExpressions, left: Node, right: Node | None, known: Co
                 hint = f"To move within one compartment, write {text}[a] -> {text}[b]."
                 reader.fail("E223", f"`{text}` is a compartment, but `{strata[0].head}` names strata", term.node, hint)
             else:
+                numbered = [axis.name for axis in reader.strata.axes.values() if not axis.labels and text.isdigit()]
+                hint = f"On a numbered axis, write {numbered[0]}[{text}]." if numbered else hint
                 reader.fail("E221", f"there is no label `{text}`", term.node, hint)
             return None
     if strata and (len(sources) != 1 or len(targets) > 1 or any(term.amount != 1 for term in terms)):

@@ -12,7 +12,7 @@ from epic.dsl.source import Span
 def doubtful_compartments(
     places: Mapping[str, Span], flows: Sequence[Flow], filled: Collection[str], mentioned: Collection[str]
 ) -> Iterator[Diagnostic]:
-    """`filled` has those that an initial value or an event gives to, and `mentioned` those that an equation reads."""
+    """`filled` has those that an initial value or an assignment gives to, `mentioned` those that equations read."""
     named = Counter(name for flow in flows for name in {change.state for change in flow.changes if not _is_move(flow)})
     fed = {change.state for flow in flows for change in flow.changes if change.amount > 0 and not _is_move(flow)}
     for name, span in places.items():

@@ -80,7 +80,8 @@ class Subscripts:
                 f"It has {axes_in_words(slots)}.",
             )
         else:
-            hint = f"Give both, in order: {name}[{axis}, {self.text(node)}] or {name}[{self.text(node)}, {axis}]."
+            forms = dict.fromkeys([f"{name}[{axis}, {self.text(node)}]", f"{name}[{self.text(node)}, {axis}]"])
+            hint = f"Give both, in order: {' or '.join(forms)}."
             self.fail("E222", f"`{name}` has the axis `{axis}` twice, so one subscript is not enough", node, hint)
 
     def pick(self, node: Node, axes: Sequence[str], name: str, in_place: str | None = None) -> Pick | None:
