@@ -154,7 +154,14 @@ class Terminal:
     def __init__(self, *args):
         self.screen, far_end = os.openpty()
         environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
-        self.process = subprocess.Popen([*EPIC, *args], stdout=far_end, stderr=far_end, env=environment)
+        self.process = subprocess.Popen(
+            [*EPIC, *args],
+            stdout=far_end,
+            stderr=far_end,
+            env=environment,
+            # A shell's background job ignores Ctrl-C, and its children would too.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
         os.close(far_end)
 
     def read(self, until=None):
