@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from epic.analysis.subject import Subject
 from epic.api.summary import Summary, summarise
 from epic.dsl import model as ir
 from epic.dsl.constants import Given
@@ -20,12 +21,14 @@ from epic.dsl.textfile import plain
 from epic.runtime.parameter_files import read_parameters
 from epic.runtime.result import Result
 from epic.runtime.settings import Options
-from epic.runtime.simulate import Simulator
 
 if TYPE_CHECKING:
+    from epic.analysis.sens.result import Sensitivities
     from epic.api.flows import Flows
 
 Params = Mapping[str, Any] | str | PathLike[str] | None
+Names = str | Iterable[str] | None
+Expressions = Mapping[str, str] | str | Iterable[str] | None
 
 # After these, sizes mean little, and their messages would only repeat the first.
 _ERRORS_THAT_HIDE_SIZES = {"E204", "E205", "E206", "E207", "E210", "E302", "E303"}
@@ -54,7 +57,7 @@ def _checked(source: Source, stored: Stored | None, dialect: str | None) -> "Mod
                 )
     report.raise_errors()
     _warn(report.diagnostics, stacklevel=4)
-    return Model(written, model, report.diagnostics)
+    return Model(Subject(source, stored, written, model), report.diagnostics)
 
 
 def _warn(diagnostics: Iterable[Diagnostic], stacklevel: int = 3) -> None:
@@ -68,12 +71,20 @@ def _as_mapping(params: Params) -> Mapping[str, Any]:
     return read_parameters(Path(params)) if isinstance(params, str | PathLike) else params
 
 
+def _names(names: Names) -> tuple[str, ...] | None:
+    """Commas part names, except within brackets."""
+    if names is None:
+        return None
+    groups = [names] if isinstance(names, str) else names
+    return tuple(name for group in groups for name in re.split(r",(?![^\[(]*[\])])", group) if name.strip())
+
+
 class Model:
     """A checked model, made by `load` or `loads`. It is compiled when it is first run."""
 
-    def __init__(self, written: ir.Model, model: ir.Model, diagnostics: tuple[Diagnostic, ...]) -> None:
-        self._written, self._model, self._diagnostics = written, model, diagnostics
-        self._simulator = Simulator(written, model)
+    def __init__(self, subject: Subject, diagnostics: tuple[Diagnostic, ...]) -> None:
+        self._subject, self._diagnostics = subject, diagnostics
+        self._written, self._model, self._simulator = subject.written, subject.model, subject.simulator
 
     def run(
         self,
@@ -91,7 +102,7 @@ class Model:
         seed: int | None = None,
         runs: int | None = None,
         jobs: int | None = None,
-        select: str | Iterable[str] | None = None,
+        select: Names = None,
         progress: Callable[[float], None] | None = None,
     ) -> Result:
         """Solves the model. The arguments are the options of `epic run`.
@@ -101,13 +112,43 @@ class Model:
         model's STARTTIME; an odin model has none, and begins at the first of the times.
         `progress` is called now and then with the share of the run that is done.
         """
-        if select is not None:
-            groups = [select] if isinstance(select, str) else select
-            select = tuple(name for group in groups for name in re.split(r",(?![^\[]*\])", group) if name.strip())
         options = Options(times, start, stop, step, dt, method, rtol, atol, max_steps, seed, runs, jobs)
-        result = self._simulator.run(_as_mapping(params), options, select, progress)
+        result = self._simulator.run(_as_mapping(params), options, _names(select), progress)
         if result.warnings:
             _warn(result.warnings)
+        return result
+
+    def sens(
+        self,
+        params: Params = None,
+        *,
+        select: Names = None,
+        wrt: Names = None,
+        qoi: Expressions = None,
+        composite: Expressions = None,
+        hold: Names = None,
+        times: Iterable[float] | None = None,
+        start: float | None = None,
+        stop: float | None = None,
+        step: float | None = None,
+        method: str | None = None,
+        dt: float | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        max_steps: int | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> "Sensitivities":
+        """The derivatives of a run with respect to parameters and initial values, as `epic sens` gives them.
+
+        `qoi` and `composite` map names to expressions, such as {"top": "peak(I / N)"} and {"R": "beta / gamma"}.
+        """
+        from epic.analysis.sens.forward import Question, sensitivities
+        from epic.analysis.sens.quantities import labelled
+
+        question = Question(_names(select), _names(wrt), labelled(qoi), labelled(composite), labelled(_names(hold)))
+        options = Options(times, start, stop, step, dt, method, rtol, atol, max_steps)
+        result = sensitivities(self._subject, question, _as_mapping(params), options, progress)
+        _warn(result.warnings)
         return result
 
     def check(self, params: Params = None) -> Summary:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from epic.dsl import boxes
 from epic.dsl.boxes import Box
 from epic.dsl.lowering.events import COMING, WAITING
+from epic.dsl.model import is_tangent
 from epic.dsl.passes.program import Program
 from epic.dsl.passes.stages import Stage
 
@@ -32,6 +33,7 @@ class Layout:
     def __init__(self, program: Program) -> None:
         plan, extents, states = program.plan, program.extents, program.plan.model.states
         self.states = Region(states, extents, len(states))
+        self.own_size = sum(boxes.size(extents[name]) for name in states if not is_tangent(name))
         self.results = Region(program.results, extents, len(program.results))
         self.rates = self.results.offsets
         self.row = Region(program.columns, extents, len(program.columns))

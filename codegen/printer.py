@@ -114,7 +114,7 @@ class Printer:
             case Past():
                 slot = self.offset(Ref(node.source, node.indices), self.layout.history.offsets.get(node.source, 0))
                 at, segment = self.value(node.at), self.settled(node.segment)
-                return self.applied("past", ["run", slot, "t", at, segment, str(int(node.slope))])
+                return self.applied("past", ["run", slot, "t", at, segment, str(node.slope)])
             case Root():
                 return self.root(node)
             case Call(op="if", args=(condition, then, otherwise)):

@@ -8,7 +8,7 @@ from epic.codegen.range_printer import RangePrinter
 from epic.dsl import boxes
 from epic.dsl.expr import ZERO, Expr, Loop, Reduce, Ref, Scope, Time, call, free_counters, walk
 from epic.dsl.functions import IDENTITIES
-from epic.dsl.model import is_internal
+from epic.dsl.model import is_internal, tangent_name
 from epic.dsl.passes.arithmetic import fused
 from epic.dsl.passes.derivative import Term, differential
 from epic.dsl.passes.indices import is_safe
@@ -39,19 +39,19 @@ def within(printer: Printer, scope: Scope, body: Code) -> Code:
     return body
 
 
-def _declarations(printer: Printer) -> Code:
+def declarations(printer: Printer) -> Code:
     scalars = (name for name in printer.local if not printer.program.extents[name])
     return [f"SPARE {printer.scalar_type} {printer.local_name(name)};" for name in scalars]
 
 
-def _store(printer: Printer, statement: Statement) -> Code:
+def store(printer: Printer, statement: Statement) -> Code:
     return [f"{printer.place(statement.element)} = {printer.value(statement.value)};"] if statement.target else []
 
 
 def _assignment(printer: Printer, statement: Statement) -> Code:
     value = statement.value
     if not isinstance(value, Reduce) or not _runs_across_rows(statement, value):
-        return over_elements(printer, statement, _store(printer, statement))
+        return over_elements(printer, statement, store(printer, statement))
     # Each element still adds its terms in order, but all elements advance together, which vectorises.
     total = printer.place(statement.element)
     clear = over_elements(printer, statement, [f"{total} = {printer.literal(IDENTITIES[value.op])};"])
@@ -71,38 +71,40 @@ class Routines:
         self.program, self.layout = program, layout
         self.latches = [latch for statement in program.switching for latch in statement.latches]
 
-    def _local(self, statements: Iterable[Statement]) -> dict[str, None]:
+    def local(self, statements: Iterable[Statement]) -> dict[str, None]:
         return dict.fromkeys(s.target for s in statements if s.target in self.layout.scratch.offsets)
 
     def _moving(self, statements: Iterable[Statement]) -> dict[str, None]:
-        return self._local(s for s in statements if self.program.stages.get(s.target, Stage.STATE) > Stage.SEGMENT)
+        return self.local(s for s in statements if self.program.stages.get(s.target, Stage.STATE) > Stage.SEGMENT)
 
     def setup(self) -> Code:
-        printer = Printer(self.program, self.layout, self._local(self.program.plan.start), y="c")
-        code = _declarations(printer)
+        printer = Printer(self.program, self.layout, self.local(self.program.plan.start), y="c")
+        code = declarations(printer)
         for statement in self.program.setup:
-            body = _store(printer, statement)
-            if statement.target not in printer.local and not is_internal(statement.target):
+            body = store(printer, statement)
+            if statement.target not in printer.local and not is_internal(
+                statement.target.removesuffix(tangent_name(""))
+            ):
                 slot = printer.offset(statement.element, self.layout.kept.offsets[statement.target])
                 body = [f"if (!run->given[{slot}]) {body[0]}"]
             code += over_elements(printer, statement, body)
         return code
 
     def rates(self) -> Code:
-        printer = Printer(self.program, self.layout, self._local(self.program.rates))
+        printer = Printer(self.program, self.layout, self.local(self.program.rates))
         printer.fuses = (
             self.program.adaptive and not self.program.plan.model.jumps
         )  # a rate of 0 must not become -1e-17
         statements = (s._replace(value=fused(s.value)) if printer.fuses else s for s in self.program.rates)
-        return _declarations(printer) + [line for statement in statements for line in _assignment(printer, statement)]
+        return declarations(printer) + [line for statement in statements for line in _assignment(printer, statement)]
 
     def plain(self, statements: Sequence[Statement]) -> Code:
-        printer = Printer(self.program, self.layout, self._local(statements))
-        return _declarations(printer) + [line for statement in statements for line in _assignment(printer, statement)]
+        printer = Printer(self.program, self.layout, self.local(statements))
+        return declarations(printer) + [line for statement in statements for line in _assignment(printer, statement)]
 
     def row(self, statements: Sequence[Statement], row: Region) -> Code:
         """Runs the statements, then lays the variables of a region out in `row`."""
-        printer, code = Printer(self.program, self.layout, self._local(statements)), self.plain(statements)
+        printer, code = Printer(self.program, self.layout, self.local(statements)), self.plain(statements)
         for name, start in row.offsets.items():
             copy = Statement(name, self.program.extents[name], Ref(name))
             body = [f"row[{printer.offset(copy.element, start)}] = {printer.place(copy.element)};"]
@@ -113,17 +115,21 @@ class Routines:
         events = enumerate(self.program.firings, 1)
         return [line for number, own in events for line in block(f"if (event == {number})", self.plain(own))]
 
+    def pin(self, printer: Printer, latch: Latch) -> str:
+        return f"run->given[{printer.offset(latch.slot, self.layout.kept.offsets[latch.slot.name])}]"
+
     def latch(self) -> Code:
         printer = Printer(self.program, self.layout, self._moving(self.program.switching))
-        code = _declarations(printer)
+        code = declarations(printer)
         for statement in self.program.switching:
             body = []
             for latch in statement.latches:
-                store = (
-                    f"{'if (timers_too) ' * latch.of_time}{printer.place(latch.slot)} = {printer.value(latch.value)};"
-                )
-                body += within(printer, latch.scope, [store])
-            code += over_elements(printer, statement, body + _store(printer, statement))
+                tests = ["timers_too"] * latch.of_time
+                if self.program.timing:  # sensitivities.h lets latches change one cause at a time
+                    tests.append(f"!{self.pin(printer, latch)}")
+                hold = f"{printer.place(latch.slot)} = {printer.value(latch.value)};"
+                body += within(printer, latch.scope, [f"if ({' && '.join(tests)}) {hold}" if tests else hold])
+            code += over_elements(printer, statement, body + store(printer, statement))
         return code
 
     def may_change(self, of_time: bool) -> Code:
@@ -138,11 +144,11 @@ class Routines:
             for s in self.program.switching
         ]
         statements = only_for(watched, [])
-        printer = RangePrinter(self.program, self.layout, self._local(statements))
-        code = _declarations(printer)
+        printer = RangePrinter(self.program, self.layout, self.local(statements))
+        code = declarations(printer)
         for statement in statements:
             body = [line for latch in statement.latches for line in self._comparison(printer, latch)]
-            code += over_elements(printer, statement, body + _store(printer, statement))
+            code += over_elements(printer, statement, body + store(printer, statement))
         return code
 
     def _comparison(self, printer: RangePrinter, latch: Latch) -> Code:
@@ -151,10 +157,11 @@ class Routines:
 
     def linearise(self) -> tuple[Code, int]:
         """Lists the Jacobian's edges; also returns how many nodes there are. jacobian.h explains both."""
-        printer = Printer(self.program, self.layout, self._local(self.program.rates))
+        statements = self.program.own_rates
+        printer = Printer(self.program, self.layout, self.local(statements))
         active = {*self.layout.states.offsets, *printer.local}
-        code, nodes = _declarations(printer), max(1, self.layout.states.size) + 1
-        for statement in self.program.rates:
+        code, nodes = declarations(printer), max(1, self.layout.own_size) + 1
+        for statement in statements:
             terms = differential(statement.value, active)
             edges = [line for term in terms for line in self._edge(printer, statement, term)]
             if statement.target in self.layout.rates:
@@ -165,7 +172,7 @@ class Routines:
                 body = [
                     f"const count node = {'nodes++' if terms else -1};",
                     *edges,
-                    *_store(printer, statement),
+                    *store(printer, statement),
                     remember,
                 ]
                 nodes += boxes.size(statement.box) * bool(terms)
@@ -174,7 +181,7 @@ class Routines:
 
     def _node(self, printer: Printer, source: Ref | Time) -> str:
         if isinstance(source, Time):
-            return "N"
+            return "OWN"
         if source.name in self.layout.states.offsets:
             return printer.offset(source, self.layout.states.offsets[source.name])
         return f"node_of[{printer.offset(source, self.layout.scratch.offsets[source.name])}]"

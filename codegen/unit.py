@@ -23,6 +23,7 @@ SOLVERS = {
     "explicit": "explicit.h",
     "stiff": "rosenbrock.h",
     "lsoda": "external.h",
+    "point": "point.h",
     "gillespie": "jumps.h",
     "tau": "jumps.h",
 }
@@ -38,7 +39,7 @@ def _fixed_text_digest() -> str:
 def has_shadow(program: Program) -> bool:
     """Whether a fixed-step run can be followed by one with twice the step, to check its accuracy."""
     model = program.plan.model
-    return not (model.discrete or model.stepwise or program.resets or model.events)
+    return not (model.discrete or model.stepwise or program.resets or model.events or program.adaptive)
 
 
 class Unit:
@@ -62,6 +63,8 @@ class Unit:
         levels = [latch for latch in routines.latches if not latch.of_time]
         sizes = {
             "N": max(1, layout.states.size),
+            "OWN": max(1, layout.own_size),
+            "DIRECTIONS": program.plan.directions,
             "STATES": layout.states.size,
             "WIDTH": layout.row.size,
             "SCRATCH": layout.scratch.size + 1,
@@ -79,9 +82,10 @@ class Unit:
             "BOUNDED": 0,
             "ADAPTIVE": int(program.adaptive),
             "SHADOW": int(has_shadow(program)),
+            "AT_A_POINT": int(solver == "point"),
             "ORDER": _ORDERS.get(solver, 0),
             "INLINE_RATES": int(
-                solver != "stiff" and layout.states.size <= 8 and sum(map(len, bodies["rates"])) < 1500
+                solver not in ("stiff", "point") and layout.states.size <= 8 and sum(map(len, bodies["rates"])) < 1500
             ),
         }
         if program.adaptive:
@@ -89,17 +93,24 @@ class Unit:
         if routines.latches:
             bodies["timers"], bodies["levels"] = routines.may_change(True), routines.may_change(False)
         self.nodes = 0
-        if solver in ("stiff", "lsoda"):
+        if solver in ("stiff", "lsoda", "point"):
             bodies["linearise"], self.nodes = routines.linearise()
             sizes["NODES"] = self.nodes
+        if program.plan.directions:
+            from epic.codegen.tangent_routines import TangentRoutines
+
+            tangents = TangentRoutines(routines)
+            bodies |= tangents.bodies(with_slopes=solver in ("stiff", "point"))
+            sizes |= tangents.sizes()
         if program.plan.model.jumps:
             from epic.codegen.jump_routines import JumpRoutines
 
             jumps = JumpRoutines(program, layout)
             bodies |= jumps.bodies()
             sizes |= jumps.sizes(solver)
+        is_even = program.adaptive and solver in _ORDERS
         texts = {name: "\n  ".join(body) for name, body in bodies.items()}
-        self._context = {"sizes": sizes, "bodies": texts, "solver": SOLVERS[solver]}
+        self._context = {"sizes": sizes, "bodies": texts, "solver": "even.h" if is_even else SOLVERS[solver]}
         # Straight code gains nothing from the loop optimiser, whose time grows faster than the code does.
         self.worth_vectorising = not sizes["INLINE_RATES"] and sum(map(len, texts.values())) < _LONG_CODE
         self.key = repr(self._context) + _fixed_text_digest()

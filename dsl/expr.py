@@ -106,7 +106,7 @@ class Past:
     indices: tuple["Expr", ...]
     at: "Expr"
     segment: "Expr"
-    slope: bool
+    slope: int  # how often it is differentiated
     span: Span | None = field(default=None, compare=False)
 
 

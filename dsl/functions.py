@@ -72,6 +72,7 @@ FUNCTIONS: dict[str, Function] = {
     "div": Function(2, _divide),
     "pow": Function(2, _power),
     "fma": Function(3, lambda a, b, c: a * b + c),
+    "times": Function(2, lambda slope, change: slope * change if change else 0.0),  # no change, however steep
     "if": Function(3, lambda condition, then, otherwise: then if condition else otherwise),
     "and": Function(2, lambda a, b: bool(a) and bool(b)),
     "or": Function(2, lambda a, b: bool(a) or bool(b)),

@@ -15,6 +15,7 @@ STOCHASTIC = ("gillespie", "tau")
 METHODS = ("auto", *FIXED_STEP, "stiff", "lsoda", *STOCHASTIC)
 ALARM = "alarm#0"  # in a stochastic form: above zero when the condition of an event has changed
 INFECTED = "infected#0"  # and the number of infected, if there is any telling who they are
+MOMENT = "moment#by"  # among tangents: how the time of a discontinuity moves, while it is being crossed
 SETTINGS = ("start", "stop", "step", "dt", "tolerance", "max_step")
 
 
@@ -112,6 +113,7 @@ class Variable(NamedTuple):
         return tuple(Loop(counter, axis.low, axis.high) for counter, axis in zip(COUNTERS, self.axes, strict=False))
 
     def element_name(self, point: Sequence[int] = ()) -> str:
+        point = point[:-1] if is_tangent(self.name) else point
         labels = [axis.label(index) for axis, index in zip(self.axes, point, strict=False)]
         return boxes.element_name(self.title or self.name, labels or point)
 
@@ -214,6 +216,8 @@ class Updates(NamedTuple):
     marking: tuple[Copy, ...] = ()  # notes which events are to fire
     firings: tuple[tuple[Copy, ...], ...] = ()  # one group for each event
     after_row: tuple[Copy, ...] = ()
+    peaks: tuple[Copy, ...] = ()  # made on both sides of each discontinuity
+    turning: tuple[str, ...] = ()  # conditions that change at a peak, and so make it a discontinuity
     # In a stochastic run, for each event: the counts that it sets, in the order in which they are rounded.
     rounded: tuple[tuple[tuple[str, boxes.Point], ...], ...] = ()
 
@@ -290,6 +294,15 @@ def net_changes(changes: Iterable[Change]) -> list[Change]:
 def is_internal(name: str) -> bool:
     """Whether epic made the variable up. Only a dataset's name has a #, and that comes first."""
     return "#" in name[1:]
+
+
+def tangent_name(name: str) -> str:
+    """Of the array with a variable's derivatives: its own axes, then one for the directions."""
+    return f"{name}#by"
+
+
+def is_tangent(name: str) -> bool:
+    return name.endswith("#by")
 
 
 def reachable(roots: Iterable[str], neighbours: Callable[[str], Iterable[str]]) -> set[str]:

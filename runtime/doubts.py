@@ -7,6 +7,7 @@ from epic.codegen.unit import has_shadow
 from epic.dsl.diagnostics import Diagnostic
 from epic.dsl.expr import Call, walk
 from epic.dsl.passes.program import Program
+from epic.dsl.source import Span
 from epic.runtime import status as codes
 from epic.runtime.columns import element_at, name_at
 from epic.runtime.kernel import Workspace
@@ -27,7 +28,9 @@ def coarse_step(
 ) -> Iterator[Diagnostic]:
     """The run's shadow, at twice the step, clears most models. The others are run again at half the step."""
     program = space.kernel.program
-    if program.firings and not (program.plan.model.stepwise or space.kernel.reads_step or space.kernel.draws):
+    if (program.firings or program.adaptive) and not (
+        program.plan.model.stepwise or space.kernel.reads_step or space.kernel.draws
+    ):
         yield from _coarse_with_events(space, settings, rows, progress)
     # Where the equations read the step, as PULSE does, Euler's method at half of it solves another model.
     if not has_shadow(program) or (settings.method == "euler" and space.kernel.reads_step):
@@ -96,6 +99,12 @@ def forget_troughs(space: Workspace) -> None:
     space.ffi.memmove(space.run.trough, bytes(space.kernel.states), space.kernel.states)
 
 
+def latch_span(space: Workspace, number: int) -> Span | None:
+    """Latches count from 1."""
+    latches = [latch for statement in space.kernel.program.switching for latch in statement.latches]
+    return latches[number - 1].span if number else None
+
+
 def oddities(space: Workspace, settings: Settings) -> Iterator[Diagnostic]:
     """What the compiled loop noted on its way."""
     now, program = space.now, space.kernel.program
@@ -112,6 +121,10 @@ def oddities(space: Workspace, settings: Settings) -> Iterator[Diagnostic]:
         message = f"from time {now.chatter_time:.7g}, this condition switches back and forth without end"
         hint = f"It is held for {hold:.2g} after each switch, which limits the accuracy. A gradual switch avoids this."
         yield Diagnostic("W503", message, latch.span, hint)
+    if now.tied:
+        message = f"at time {now.tie_time:.7g}, this switch falls together with another that moves differently"
+        hint = "Moving one of them earlier may do more or less than moving it later. The sensitivity is for one side."
+        yield Diagnostic("W802", message, latch_span(space, now.tied), hint)
 
 
 def of_counts(space: Workspace, settings: Settings) -> Iterator[Diagnostic]:

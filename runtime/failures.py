@@ -57,6 +57,10 @@ class _Failure:
             )
         if status == codes.STEP_LIMIT:
             return self._step_limit()
+        if self.plan.directions:  # the caller has a run without tangents explain a fault of the model itself
+            message = f"{self.when}, {self._name(self._culprit())} is infinite, or changes too abruptly to follow"
+            hint = "Look for a root or a power of something that reaches zero, where the slope is infinite."
+            return Diagnostic("E801", message, self._change_span(self._culprit()), hint)
         if self._is_too_large_to_trace():
             return self._untraced(status)
         if not all(map(math.isfinite, self.y)):

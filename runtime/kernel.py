@@ -13,7 +13,7 @@ from epic.dsl.diagnostics import Diagnostic, InputError, SolveError
 from epic.dsl.distributions import is_draw
 from epic.dsl.evaluate import static_value
 from epic.dsl.expr import walk
-from epic.dsl.model import INFECTED, lacks_value
+from epic.dsl.model import INFECTED, lacks_value, tangent_name
 from epic.dsl.passes.cost import operations
 from epic.dsl.passes.plan import Plan
 from epic.dsl.passes.program import build_program, has_smooth_pulses
@@ -35,10 +35,12 @@ class Kernel:
     def __init__(self, plan: Plan, choices: Sequence[Choice], adaptive: bool) -> None:
         shown = [plan.model.variables[name].current or name for name, _ in choices]
         hidden = [INFECTED] if INFECTED in plan.model.variables else []
+        hidden += map(tangent_name, shown) if plan.directions else ()
         self.program = program = build_program(plan, list(dict.fromkeys([*shown, *hidden])), adaptive)
         self.layout = Layout(program)
         self.columns = Columns(choices, plan, self.layout.row)
         self.states = max(1, self.layout.states.size)
+        self.own_states = max(1, self.layout.own_size)
         self.step_operations = 16 * (operations(program.rates) + 10 * self.states)
         searches = 200 * operations(program.switching)
         work = (

@@ -9,6 +9,7 @@ from scipy.integrate import LSODA
 
 from epic.runtime import status as codes
 from epic.runtime.kernel import Workspace
+from epic.runtime.seeds import tangent_places
 
 Vector = NDArray[np.float64]
 
@@ -38,10 +39,17 @@ class Equations:
         return slope
 
     def jacobian(self, t: float, y: Vector) -> Vector:
-        room = np.empty((self._nodes - 1, self.size))
+        kernel = self.space.kernel
+        room = np.empty((self._nodes - 1, kernel.own_states))
         while self.library.epic_jacobian(self.space.run, t, self.pointer(y), self.pointer(room)):
             self.space.make_room_for_edges()
-        return room[: self.size]
+        if kernel.own_states == self.size:
+            return room[: self.size]
+        # LSODA's iteration converges without the push of the states on their tangents.
+        matrix = np.zeros((self.size, self.size))
+        for places in (np.arange(kernel.own_states), *tangent_places(kernel)):
+            matrix[np.ix_(places, places)] = room[: kernel.own_states]
+        return matrix
 
 
 def drive_lsoda(space: Workspace, report: Callable[[], None]) -> int:
@@ -62,6 +70,9 @@ class _Segment:
         phases = np.frombuffer(ffi.buffer(self.run.trough, equations.size), np.uint8)
         tightened = [phases == codes.STRICT_TOLERANCE, phases == codes.TIGHT_TOLERANCE]
         self.atol = np.select(tightened, [1e-140, 1e-30], max(self.run.atol, 1e-140))  # LSODA squares its reciprocal
+        own = equations.space.kernel.own_states
+        for places in tangent_places(equations.space.kernel):  # as in troughs.h, but for a whole segment
+            self.atol[places] = self.atol[:own] + 1e-14 * abs(self.y[:own])
 
     def solve(self) -> int:
         """After a step into NaN, which LSODA cannot take back, it starts afresh with shorter ones."""

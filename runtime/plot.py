@@ -1,19 +1,15 @@
 """A result as curves over time."""
 
-import math
 from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
-from epic.runtime.export import PLOT_FORMATS, writing
+from epic.runtime.figures import COLOURS, finished, panel_grid
 from epic.runtime.result import Result
 
-# Okabe and Ito's colours, which stay apart under colour blindness.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MOST_PANELS, _MOST_IN_LEGEND, _MOST_CURVES = 12, 12, 100
 _VISIBLE_RATIO = 30
 
@@ -39,30 +35,16 @@ def panels(result: Result) -> list[list[str]]:
 def plot(result: Result, path: Path | None) -> Figure:
     groups = panels(result)
     shown = groups[:_MOST_PANELS] or [[]]
-    across = 1 if len(shown) <= 2 else 2 if len(shown) <= 6 else 3
-    down = math.ceil(len(shown) / across)
-    size = (7.5 if across == 1 else 5.5 * across, 4.2 if down == 1 else 2.9 * down)
-    if path:
-        figure = Figure(size, layout="constrained")
-    else:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=size, layout="constrained")
-    for number, columns in enumerate(shown):
-        axes = figure.add_subplot(down, across, number + 1)
+    figure, grid = panel_grid(len(shown), path, "time")
+    for axes, columns in zip(grid, shown, strict=True):
         _draw(axes, result, columns)
-        if number >= len(shown) - across:
-            axes.set_xlabel("time")
     notes = [f"median and middle 95% of {result.runs:,} runs"] if result.runs else []
     if result.runs and (extinction := result.extinction()):
         notes.append(f"{extinction.chance:.1%} extinct by the end")
     notes += [f"{len(shown)} of {len(groups)} panels; choose variables with --select"] * (len(groups) > len(shown))
     if notes:
         figure.suptitle("; ".join(notes), fontsize="medium")
-    if path:
-        with writing(path, PLOT_FORMATS) as draft:
-            figure.savefig(draft, dpi=150, format=path.suffix.lower()[1:])
-    return figure
+    return finished(figure, path)
 
 
 def _draw(axes: Axes, result: Result, columns: list[str]) -> None:
@@ -72,8 +54,8 @@ def _draw(axes: Axes, result: Result, columns: list[str]) -> None:
     many = len(drawn) > _MOST_IN_LEGEND
     lines = []
     for number, column in enumerate(drawn):
-        colour = colormaps["viridis"](0.9 * number / len(drawn)) if many else _COLOURS[number % len(_COLOURS)]
-        style = "-" if many or number < len(_COLOURS) else "--"
+        colour = colormaps["viridis"](0.9 * number / len(drawn)) if many else COLOURS[number % len(COLOURS)]
+        style = "-" if many or number < len(COLOURS) else "--"
         marker = "o" if len(result.time) == 1 else ""
         curve = result[column]
         if result.runs:
@@ -87,6 +69,3 @@ def _draw(axes: Axes, result: Result, columns: list[str]) -> None:
     handles, labels = [lines[i] for i in named], [drawn[i] for i in named]
     axes.legend(handles, labels, title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.margins(x=0)
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))

@@ -38,7 +38,7 @@ class Simulator:
         adaptive = settings.method != "map" and settings.method not in FIXED_STEP
         # The flows of an equation are found through its formulas, but not through one that is given a value.
         jumps = frozenset(given.names() & self._formulas) if settings.method in STOCHASTIC else None
-        key = select, adaptive, self._sizes(given), jumps
+        key = select, adaptive, self.sizes(given), jumps
         kernel, warnings = self._kernels.get(key) or self._new_kernel(key, given, select, adaptive, jumps is not None)
         if not kernel.idle:  # compile first: the interface to the library is then made while the compiler works
             kernel.solver("explicit" if settings.method == "auto" else settings.method)
@@ -69,13 +69,13 @@ class Simulator:
             space.load(given)
             if seed is not None:
                 space.run.seed, space.run.replicate = seed, replicate
-            return _solved(space, settings, progress)
+            return solved(space, settings, progress)
         finally:
             if settings.watch_troughs:
                 doubts.forget_troughs(space)
             kernel.idle.append(space)
 
-    def _sizes(self, given: Given) -> Hashable:
+    def sizes(self, given: Given) -> Hashable:
         """The part of a user's values that is compiled in."""
         structural = self._structural
         if not (given.tables or given.elements) and structural.isdisjoint(given.numbers):
@@ -89,8 +89,7 @@ class Simulator:
     def _new_kernel(
         self, key: Hashable, given: Given, select: Sequence[str] | None, adaptive: bool, jumps: bool
     ) -> tuple[Kernel, tuple[Diagnostic, ...]]:
-        if lacking := self.lacking(given):
-            raise MissingValue(*(missing_value(self.model, name) for name in lacking))
+        self.require_values(given)
         plan, notes = plan_model(self.model, given), tuple[Diagnostic, ...]()
         if jumps:
             from epic.dsl.jumps import stochastic_form
@@ -102,6 +101,10 @@ class Simulator:
             self._kernels.clear()
         found = self._kernels[key] = kernel, (*plan.warnings, *notes, *doubts.instants(kernel.program))
         return found
+
+    def require_values(self, given: Given) -> None:
+        if lacking := self.lacking(given):
+            raise MissingValue(*(missing_value(self.model, name) for name in lacking))
 
     def lacking(self, given: Given) -> list[str]:
         """The parameters that have no value."""
@@ -117,7 +120,7 @@ def _seed(chosen: int | None) -> int:
     return int(chosen)
 
 
-def _solved(space: Workspace, settings: Settings, progress: Progress | None) -> Outcome:
+def solved(space: Workspace, settings: Settings, progress: Progress | None) -> Outcome:
     now, solution = space.now, solve(space, settings, progress)
     warnings: list[Diagnostic] = []
     if now.regrown:
@@ -127,7 +130,7 @@ def _solved(space: Workspace, settings: Settings, progress: Progress | None) -> 
 
         raise failure(space, settings, solution.status)
     statistics = Statistics(tuple(solution.methods), now.steps, now.rejected)
-    if now.odd_row or now.chattering:
+    if now.odd_row or now.chattering or now.tied:
         warnings += doubts.oddities(space, settings)
     if now.rounded or now.cancelled:
         warnings += doubts.of_counts(space, settings)

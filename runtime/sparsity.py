@@ -26,7 +26,7 @@ def update_pattern(space: Workspace) -> None:
     run, ffi, nodes = space.run, space.ffi, space.kernel.solver("stiff").nodes
     listed = ffi.buffer(run.edges, run.edge_count * ffi.sizeof("epic_edge")) if run.edge_count else b""
     edges = np.frombuffer(listed, dtype=[("row", np.int32), ("column", np.int32), ("weight", float)])
-    edges = edges[edges["column"] != space.kernel.states]  # the time is no unknown
+    edges = edges[edges["column"] != space.kernel.own_states]  # the time is no unknown
     links = np.unique(edges["row"].astype(np.int64) * nodes + edges["column"])
     if run.factors:
         links = np.union1d(links, space.pattern.links)

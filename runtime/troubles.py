@@ -1,12 +1,23 @@
-"""Says why an event or a stochastic run failed."""
+"""Says why an event, a stochastic run or a sensitivity failed."""
 
 import math
 
 from epic.dsl.diagnostics import Diagnostic, EpicError, ModelError, SolveError
 from epic.runtime import status as codes
 from epic.runtime.columns import element_at, name_at
+from epic.runtime.doubts import latch_span
 from epic.runtime.kernel import Workspace
 from epic.runtime.settings import Settings
+
+_GRADUAL = "A gradual switch, such as 1 / (1 + exp(-x / width)), has a derivative everywhere."
+_NO_DERIVATIVE = {
+    codes.GRAZING: ("a threshold is touched without being crossed at any speed, so there is no derivative", _GRADUAL),
+    codes.SLIDING: ("this condition switches back and forth without end, and epic has no derivative of that", _GRADUAL),
+    codes.DELAYED_JUMP: (
+        "this delay passes on a jump, and epic cannot follow how a parameter moves the time of a delayed jump",
+        "Delay a state, which is continuous, or use a chain of stages.",
+    ),
+}
 
 
 def trouble(space: Workspace, settings: Settings) -> EpicError:
@@ -14,6 +25,9 @@ def trouble(space: Workspace, settings: Settings) -> EpicError:
     when, value = f"at time {now.t:.7g}", now.fault_value
     if now.fault in (codes.BAD_RATE, codes.UNBOUNDED_RATE):
         return SolveError(_of_a_rate(space, settings, when))
+    if now.fault in _NO_DERIVATIVE:
+        message, hint = _NO_DERIVATIVE[now.fault]
+        return SolveError(Diagnostic("E801", f"{when}, {message}", latch_span(space, now.culprit), hint))
     if now.fault == codes.ENDLESS_EVENTS:
         hint = "Each makes the condition of another true. Leave a gap between their thresholds."
         return SolveError(

@@ -60,7 +60,7 @@ class Values:
             for rest, inner in value.items():  # TOML reads odin's dotted names as tables
                 self._add(given, f"{key}.{rest}", inner)
             return
-        variable, subscripts = self._target(key)
+        variable, subscripts = self.target(key)
         name = variable.name
         if variable.axes and isinstance(value, Mapping):
             for label, inner in value.items():
@@ -106,7 +106,8 @@ class Values:
         variable = find_variable(self.model, split_element(re.sub(r"(?i)^init\s+", "", key))[0])
         return not (variable and variable.axes)
 
-    def _target(self, key: str) -> tuple[Variable, tuple[str, ...]]:
+    def target(self, key: str) -> tuple[Variable, tuple[str, ...]]:
+        """The constant or initial value that a name such as `gamma[2]` or `init S` stands for."""
         initial = re.fullmatch(r"\s*(?i:init|initial)(?:\s+(.+)|\s*\((.+)\))\s*", key)
         name, subscripts = split_element(initial[1] or initial[2] if initial else key)
         variable = find_variable(self.model, name)

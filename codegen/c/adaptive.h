@@ -31,6 +31,7 @@ EXPORT int epic_advance(epic_run *run) {
     if (left <= 0 && !retried && !aimed) return EPIC_PAUSED;
     if ((status = history_status(run))) return status;
     if (now->t >= now->next_timer) begin_segment(run), stale = 1;
+    set_tolerances(run);
     if (stale) {
       if (HAS_DELAYS && now->shortest_lag >= 0) now->shortest_lag = INFINITY;
       rates_apart(run, now->t, run->y, m->slope);

@@ -16,6 +16,9 @@ APART int run_events(epic_run *run, real t, real *y) {
   epic_progress *now = &run->now;
   real *waiting = memory_of(run)->marks, *coming = waiting + EVENTS;
   for (int fired = 0; !now->fault; fired++) {
+#if DIRECTIONS && ADAPTIVE
+    latch(run, t, y, 1);
+#endif
     mark_events(run, t, y, waiting);
     int first = 0;
     now->next_event = INFINITY;
@@ -31,7 +34,7 @@ APART int run_events(epic_run *run, real t, real *y) {
     fire_event(run, first, t, y);
     now->occasion = 0;
     apply_limits(run, t, y);
-    for (count i = 0; i < N && !now->fault; i++)
+    for (count i = 0; i < OWN && !now->fault; i++)
       if (!(fabs(y[i]) <= DBL_MAX)) now->fault = EPIC_BAD_ASSIGNMENT, now->culprit = i, now->fault_value = y[i];
 #if JUMPS
     round_assigned(run, first, y);

@@ -47,10 +47,10 @@ EXPORT int epic_advance(epic_run *run) {
 
 EXPORT void epic_rates(epic_run *run, double t, const double *y, double *dy) { rates_apart(run, t, y, dy); }
 
-/* `jacobian` has room for N * (NODES - 1) numbers, and receives the matrix in the first N * N. */
+/* `jacobian` has room for OWN * (NODES - 1) numbers, and receives the matrix in the first OWN * OWN. */
 EXPORT int epic_jacobian(epic_run *run, double t, const double *y, double *jacobian) {
   int status = find_edges(run, t, y);
-  if (!status) dense_jacobian(run, jacobian + (count)N * N, jacobian);
+  if (!status) dense_jacobian(run, jacobian + (count)OWN * OWN, jacobian);
   return status;
 }
 

@@ -49,8 +49,8 @@ static void advance_shadow(epic_run *run, memory *m) {
 
 static void measure_doubt(epic_run *run, const memory *m) {
   real largest = 0;
-  for (count i = 0; i < N; i++) largest = real_max(largest, m->peak[i]);
-  for (count i = 0; i < N; i++) {
+  for (count i = 0; i < OWN; i++) largest = real_max(largest, m->peak[i]);
+  for (count i = 0; i < OWN; i++) {
     /* A state that holds nothing but rounding error is measured against the others. */
     real share = m->gap[i] == 0 ? 0 : m->gap[i] / (m->peak[i] + 1e-12 * largest);
     if (!(share <= run->now.doubt)) run->now.doubt = share == share ? share : INFINITY, run->now.culprit = i;

@@ -26,6 +26,8 @@ FROM_LIBM(abs, fabs) FROM_LIBM(gamma, tgamma) FROM_LIBM(round_even, rint) FROM_L
 static inline SPARE real real_min(real a, real b) { return a < b || a != a ? a : b; }
 static inline SPARE real real_max(real a, real b) { return a > b || a != a ? a : b; }
 
+static inline SPARE real real_times(real slope, real change) { return change == 0 ? 0 : slope * change; }
+
 static inline SPARE real real_sign(real x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
 
 static inline SPARE real real_mod(real a, real b) {

@@ -60,6 +60,9 @@ typedef struct {
 #ifdef NODES
   count node_of[SCRATCH];
 #endif
+#if DIRECTIONS
+  ALIGNED real slopes[SCRATCH], least_error[N], before[N], after[N], saved[N];
+#endif
 #if EVENTS
   real marks[2 * EVENTS], shared_out[HAS_SHARES ? N : 1][2];
 #endif
@@ -79,7 +82,7 @@ static inline SPARE void add_edge(epic_run *run, count row, count column, real w
   if (column < 0) return;
   /* An infinite slope, as of sqrt at 0, is left to the error control: no step size could make use of it. */
   if (run->edge_count < run->edge_room)
-    run->edges[run->edge_count] = (epic_edge){(int32_t)row, (int32_t)column, isfinite(weight) ? weight : 0};
+    run->edges[run->edge_count] = (epic_edge){(int32_t)row, (int32_t)column, AT_A_POINT || isfinite(weight) ? weight : 0};
   run->edge_count++;
 }
 #endif

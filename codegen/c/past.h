@@ -34,14 +34,22 @@ static SPARE real recalled(const epic_run *run, count slot, real then, real segm
   }
   const real *piece = run->history + low * run->piece_size, *weights = piece + 3 + 9 * slot;
   real x = 2 * (then - piece[0]) / piece[1] - 1;
-  /* Chebyshev's polynomials of the first kind give the value, and those of the second kind its slope. */
-  real older = 1, newer = slope ? 2 * x : x, sum = weights[slope];
-  for (int k = 1 + slope; k < 9; k++) {
-    sum += weights[k] * newer * (slope ? k : 1);
+  real derived[9]; /* the Chebyshev series of a slope */
+  for (int order = 0; order < slope; order++) {
+    real above = 0, next = 0;
+    for (int k = 8; k > 0; k--) {
+      real lower = above + 4 * k * weights[k] / piece[1];
+      derived[k] = next, above = next, next = lower;
+    }
+    derived[0] = next / 2, weights = derived;
+  }
+  real older = 1, newer = x, sum = weights[0];
+  for (int k = 1; k < 9; k++) {
+    sum += weights[k] * newer;
     real next = 2 * x * newer - older;
     older = newer, newer = next;
   }
-  return slope ? sum * 2 / piece[1] : sum;
+  return sum;
 }
 
 #if TIMERS || LEVELS

@@ -47,6 +47,7 @@ static inline SPARE int straddles_zero(range x) { return !is_exact(x) && x.low <
 RANGE_FUNCTION range_neg(range x) { return (range){-x.high, -x.low}; }
 RANGE_FUNCTION range_add(range a, range b) { return between(a.low + b.low, a.high + b.high); }
 RANGE_FUNCTION range_mul(range a, range b) { return CORNERS(TIMES, a, b); }
+RANGE_FUNCTION range_times(range a, range b) { return CORNERS(real_times, a, b); }
 RANGE_FUNCTION range_div(range a, range b) { return straddles_zero(b) ? EVERYTHING : CORNERS(OVER, a, b); }
 RANGE_FUNCTION range_min(range a, range b) { return between(real_min(a.low, b.low), real_min(a.high, b.high)); }
 RANGE_FUNCTION range_max(range a, range b) { return between(real_max(a.low, b.low), real_max(a.high, b.high)); }

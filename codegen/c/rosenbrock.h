@@ -4,7 +4,7 @@
 #include "rodas5p.h"
 #include "stepper.h"
 
-#define SPARSE (N > 24 || NODES > 10000)
+#define SPARSE (OWN > 24 || NODES > 10000)
 #if SPARSE
 #include "sparse_lu.h"
 #else
@@ -19,7 +19,7 @@
 
 typedef struct {
   SHARED_MEMORY;
-  ALIGNED real k[8][N], by_time[N], dense[5][N], nodes[NODES];
+  ALIGNED real k[8][N], by_time[N], dense[5][N], nodes[NODES], push[DIRECTIONS ? N : 1];
   linear_solver lu;
   real from, h;
   int has_jacobian, has_slope;
@@ -29,14 +29,40 @@ static inline void restart(SPARE epic_run *run, memory *m) { m->has_jacobian = 0
 
 static inline real step_factor(real error) { return 0.85 * pow(error, -0.2); }
 
+#if DIRECTIONS
+static void finite_slopes(epic_run *run, real dt, const real *v, real *slopes) {
+  model_slopes(run, run->now.t, run->y, dt, v, slopes);
+  EACH_STATE(i) slopes[i] = isfinite(slopes[i]) ? slopes[i] : 0;
+}
+
+/* Each direction has the states' own matrix, and is only pushed by the states. So one factorisation serves all. */
+static void solve_tangents(epic_run *run, memory *m, real *x) {
+  real *one = m->push, *pushed = m->samples[0];
+  EACH_STATE(i) one[i] = i < OWN ? x[i] : 0;
+  finite_slopes(run, 0, one, pushed);
+  for (count p = 0; p < DIRECTIONS; p++) {
+    EACH_TANGENT(p, i, k) one[i] = x[k] + pushed[k];
+    solve(run, &m->lu, one);
+    EACH_TANGENT(p, i, k) x[k] = one[i];
+  }
+}
+#else
+static inline void solve_tangents(SPARE epic_run *run, SPARE memory *m, SPARE real *x) {}
+#endif
+
 static int update_jacobian(epic_run *run, memory *m) {
   if (!m->has_slope) rates_apart(run, run->now.t, run->y, m->slope);
   m->has_slope = 1;
   int status = find_edges(run, run->now.t, run->y);
   if (status) return status;
   take_edges(run, &m->lu);
+#if DIRECTIONS
+  EACH_STATE(i) m->push[i] = 0;
+  finite_slopes(run, 1, m->push, m->by_time);
+#else
   for (count node = 0; node <= N; node++) m->nodes[node] = node == N;
   along(run, m->nodes, m->by_time, 0);
+#endif
   m->has_jacobian = 1;
   return EPIC_DONE;
 }
@@ -45,10 +71,10 @@ static int update_jacobian(epic_run *run, memory *m) {
 static int is_solved(epic_run *run, memory *m, real h) {
   const real shift = 1 / (RODAS_GAMMA * h), *k = m->k[0];
   real *product = m->k[1], *size = m->k[2];
-  for (count node = 0; node <= N; node++) m->nodes[node] = node < N ? k[node] : 0;
+  for (count node = 0; node <= OWN; node++) m->nodes[node] = node < OWN ? k[node] : 0;
   along(run, m->nodes, product, 0);
   along(run, m->nodes, size, 1);
-  for (count i = 0; i < N; i++) {
+  for (count i = 0; i < OWN; i++) {
     real residual = m->slope[i] + RODAS_D[0] * h * m->by_time[i] + product[i] - shift * k[i];
     real allowed = 1e-9 * (size[i] + fabs(shift * k[i])) + 0.01 * shift * tolerance(run, i, run->y[i], k[i]);
     if (!(fabs(residual) <= allowed)) return run->now.culprit = i, 0;
@@ -85,6 +111,7 @@ static int try_step(epic_run *run, memory *m, real h, real end, real *error) {
     for (count i = 0; i < N; i++) k[i] = (s ? k[i] : m->slope[i]) + RODAS_D[s] * h * m->by_time[i];
     add_stages(m, RODAS_C[s], s, 1 / h, k);
     solve(run, &m->lu, k);
+    solve_tangents(run, m, k);
     if (SPARSE && !s && !is_solved(run, m, h)) return *error = INFINITY, EPIC_DONE;
   }
   for (count i = 0; i < N; i++) {
@@ -119,9 +146,9 @@ static void interpolate(const memory *m, real t, real *restrict y) {
 static void look_for_hidden_growth(epic_run *run, memory *m) {
   real *answer = m->samples[0];
   int any = 0;
-  for (count i = 0; i < N; i++) any |= (answer[i] = run->trough[i] == SUNK && run->y[i] != 0) != 0;
+  for (count i = 0; i < OWN; i++) any |= (answer[i] = run->trough[i] == SUNK && run->y[i] != 0) != 0;
   if (any) solve(run, &m->lu, answer);
-  for (count i = 0; any && i < N; i++)
+  for (count i = 0; any && i < OWN; i++)
     if (run->trough[i] == SUNK && run->y[i] != 0 && answer[i] < 0) run->trough[i] = REGROWN, run->now.regrown = 1;
 }
 

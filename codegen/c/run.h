@@ -27,7 +27,10 @@ enum epic_trouble {
   EPIC_BAD_RATE = -3,       /* of the channel `culprit` */
   EPIC_UNBOUNDED_RATE = -4,
   EPIC_PROPORTIONS = -5,
-  EPIC_BAD_COUNT = -6 /* negative at the start, or too large to count exactly */
+  EPIC_BAD_COUNT = -6, /* negative at the start, or too large to count exactly */
+  EPIC_GRAZING = -7,   /* the rest: the latch `culprit` changes in a way that has no derivative */
+  EPIC_SLIDING = -8,
+  EPIC_DELAYED_JUMP = -9
 };
 
 typedef struct {
@@ -67,6 +70,10 @@ typedef struct {
   int64_t rounded, most_rounded; /* how many initial counts were not whole, and the one that changed most */
   double unrounded, rounded_to;
   double events, cancelled;      /* in leaps: those that happened, and those that found nobody left */
+
+  int tied;                      /* the latch that changed along with another, whose time moves differently */
+  int has_moved;                 /* a discontinuity whose time depends on a parameter has passed */
+  double tie_time, last_jump, last_shift;
 
   int stiffness, patience;
   double explicit_h, trial_start;
@@ -115,3 +122,8 @@ int epic_advance(epic_run *run);
 void epic_rates(epic_run *run, double t, const double *y, double *dy);
 int epic_jacobian(epic_run *run, double t, const double *y, double *jacobian);
 int epic_took_step(epic_run *run, double t, const double *samples);
+
+/* For the equations at a point; see point.h. */
+int epic_edges(epic_run *run, double t, const double *y);
+void epic_slopes(epic_run *run, double t, const double *y, const double *direction, double *slopes);
+void epic_observe(epic_run *run, double t, const double *y, double *row);

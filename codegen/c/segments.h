@@ -2,11 +2,17 @@
 
 #include "history.h"
 #include "switches.h"
+#if DIRECTIONS
+#include "sensitivities.h"
+#else
+#define start_crossing start_run
+#define cross run_events
+#endif
 
 EXPORT size_t epic_memory_size(void) { return sizeof(memory); }
 
 static int start_adaptive(epic_run *run) {
-  int status = start_run(run);
+  int status = start_crossing(run);
   if (status) return status;
   start_history(run);
   if (run->watch_troughs) note_troughs(run);
@@ -20,7 +26,7 @@ INLINE void move_to(epic_run *run, memory *m, real end, const real *y, int cross
   int deaf = LEVELS && !watches_levels(run);
   keep_piece(run, end);
   /* A row at the very time of an event shows what the event has left. */
-  int eventful = EVENTS && (crossed || deaf || now->live || end + EVENT_SLACK(end) >= now->next_timer);
+  int eventful = (EVENTS || DIRECTIONS) && (crossed || deaf || now->live || end + EVENT_SLACK(end) >= now->next_timer);
   real last = eventful ? end - EVENT_SLACK(end) : end;
   for (real t; now->row < run->rows && ((t = run->times[now->row]) < last || (!eventful && t == end));) {
     if (t < end) interpolate(m, t, m->samples[0]);
@@ -29,7 +35,7 @@ INLINE void move_to(epic_run *run, memory *m, real end, const real *y, int cross
   copy_state(run->y, y);
   now->t = end;
   now->steps++;
-  if (eventful && run_events(run, end, run->y)) now->next_timer = end;
+  if (eventful && cross(run, end, run->y)) now->next_timer = end;
   while (eventful && now->row < run->rows && run->times[now->row] <= end) write_row(run, run->times[now->row], run->y);
   if (run->watch_troughs) note_troughs(run);
   if (crossed) note_crossing(run, crossed, end);

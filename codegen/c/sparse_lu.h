@@ -13,9 +13,9 @@ static void take_edges(SPARE const epic_run *run, SPARE linear_solver *lu) {}
 static int assemble(epic_run *run, real shift) {
   if (!run->factors) return EPIC_NEEDS_PATTERN;
   for (int64_t entry = 0; entry < run->row_start[NODES]; entry++) run->factors[entry] = 0;
-  for (count node = 0; node < NODES; node++) run->factors[run->diagonal[run->position[node]]] = node < N ? shift : 1;
+  for (count node = 0; node < NODES; node++) run->factors[run->diagonal[run->position[node]]] = node < OWN ? shift : 1;
   for (const epic_edge *edge = run->edges; edge < run->edges + run->edge_count; edge++) {
-    if (edge->column == N) continue;
+    if (edge->column == OWN) continue;
     int32_t row = run->position[edge->row], column = run->position[edge->column];
     int64_t low = run->row_start[row], high = run->row_start[row + 1] - 1;
     while (low < high) {
@@ -59,7 +59,7 @@ APART void solve(const epic_run *run, linear_solver *lu, real *restrict b) {
   const int32_t *columns = run->columns;
   const real *a = run->factors;
   real *restrict x = lu->x;
-  for (count node = 0; node < NODES; node++) x[run->position[node]] = node < N ? b[node] : 0;
+  for (count node = 0; node < NODES; node++) x[run->position[node]] = node < OWN ? b[node] : 0;
   for (count row = 0; row < NODES; row++) {
     real sum = x[row];
     for (int64_t entry = run->row_start[row]; entry < run->diagonal[row]; entry++) sum -= a[entry] * x[columns[entry]];
@@ -70,5 +70,5 @@ APART void solve(const epic_run *run, linear_solver *lu, real *restrict b) {
     for (int64_t entry = run->diagonal[row] + 1; entry < run->row_start[row + 1]; entry++) sum -= a[entry] * x[columns[entry]];
     x[row] = sum * a[run->diagonal[row]];
   }
-  for (count i = 0; i < N; i++) b[i] = x[run->position[i]];
+  for (count i = 0; i < OWN; i++) b[i] = x[run->position[i]];
 }

@@ -20,7 +20,8 @@ APART int not_finite(epic_run *run, const real *values) {
 static int set_start(epic_run *run) {
   run->now = (epic_progress){.started = 1, .t = run->start, .next_timer = run->start, .deaf_until = run->start,
                              .last_crossing = -INFINITY, .last_look = run->start, .patience = 8,
-                             .shortest_lag = INFINITY, .latest_read = -INFINITY, .next_event = INFINITY};
+                             .shortest_lag = INFINITY, .latest_read = -INFINITY, .next_event = INFINITY,
+                             .last_jump = -INFINITY};
   double before = run->start;
   for (int64_t row = 0; row < run->rows; before = run->times[row++])
     if (!(run->times[row] >= before && run->times[row] <= DBL_MAX)) return EPIC_BAD_TIMES;

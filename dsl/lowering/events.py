@@ -122,7 +122,7 @@ def _timed(draft: Draft, event: Event, number: int) -> tuple[Expr, Copy, Expr]:
         until = draft.variables[event.until].element
         is_ahead = call("and", is_ahead, call("le", due, add(until, _slack(until))))
     due = draft.like(trigger, f"due#{number}", call("if", is_ahead, due, _NEVER))
-    starts = call("le", due, add(Time(), _slack(Time())))
+    starts = draft.like(trigger, level_name(number), call("le", due, add(Time(), _slack(Time()))))
     after = draft.like(trigger, f"passed#{number}", call("if", starts, add(due, _slack(due, first)), last))
     return starts, Copy(last.name, after.name), due
 
@@ -135,6 +135,7 @@ def _conditional(draft: Draft, event: Event, number: int) -> tuple[Expr, Copy, E
 
 
 def level_name(number: int) -> str:
+    """Of the variable that says whether an event's condition holds, or its time has come."""
     return f"level#{number}"
 
 

@@ -90,7 +90,7 @@ def _delay(draft: Draft, node: Expr, line: Line, scope: Scope) -> Expr:
         # A map's clock carries rounding errors, which must not cost a whole step.
         is_early = call("lt", add(then, mul(Num(1e-9), lag)) if draft.model.discrete else then, _START)
         before = default[0] if default else draft.at_start(source, line, _sums(scope))
-    past: Expr = Past(source.name, source.indices, then, call("past_segment", then), False, node.span)
+    past: Expr = Past(source.name, source.indices, then, call("past_segment", then), 0, node.span)
     holder = {name for name, variable in draft.variables.items() if line in variable.lines}
     feeds_itself = holder & reachable(names_read(value), draft.running_inputs)
     if not feeds_itself:

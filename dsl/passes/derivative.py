@@ -1,7 +1,7 @@
 """The derivative pass: IR in, IR out.
 
 An expression's differential is a sum of terms, one for each thing that it reads: a weight times the differential
-of that thing. Evaluating the weights gives a sparse Jacobian, and putting tangents in gives a directional derivative.
+of that thing. Evaluating the weights gives a sparse Jacobian. Its tangent is the derivative along one direction.
 """
 
 import math
@@ -32,8 +32,12 @@ from epic.dsl.expr import (
     neg,
     sub,
     substitute,
+    walk,
 )
 from epic.dsl.functions import FUNCTIONS, LOGICAL
+
+# Their slopes can be infinite where their values are not, as that of sqrt is at 0.
+_STEEP = frozenset(("sqrt", "pow", "asin", "acos", "acosh", "times"))
 
 
 class Term(NamedTuple):
@@ -54,11 +58,10 @@ def _terms(node: Expr, active: Collection[str]) -> dict[tuple[Ref | Time, Scope]
         inner = _terms(node.body, active)
         return {(source, (node.loop, *scope)): mul(_share(node), weight) for (source, scope), weight in inner.items()}
     if isinstance(node, Past):
-        slope = Past(node.source, node.indices, node.at, node.segment, True, node.span)
-        return {key: mul(slope, weight) for key, weight in _terms(node.at, active).items()}
+        return {key: mul(_slope(node), weight) for key, weight in _terms(node.at, active).items()}
     if isinstance(node, Root):
         return _implicit(node, active)
-    if not isinstance(node, Call) or FUNCTIONS[node.op].jumps or node.op in LOGICAL:
+    if not isinstance(node, Call) or not is_smooth(node):
         return {}
     gathered: dict[tuple[Ref | Time, Scope], list[Expr]] = {}
     for position, arg in enumerate(node.args):
@@ -67,6 +70,50 @@ def _terms(node: Expr, active: Collection[str]) -> dict[tuple[Ref | Time, Scope]
             for (source, scope), weight in inner.items():
                 gathered.setdefault((source, guard + scope), []).append(mul(partial, weight))
     return {key: add(*weights) for key, weights in gathered.items()}
+
+
+def tangent(node: Expr, of: Callable[[Ref | Time | Past], Expr]) -> Expr:
+    """The derivative along a direction, given those of what the expression reads. It has the expression's own shape,
+    so a sum stays one sum. `of` takes a delayed value at a fixed time."""
+    match node:
+        case Ref() | Time():
+            return of(node)
+        case Past():
+            return add(of(node), _scaled(_slope(node), tangent(node.at, of)))
+        case Root():
+            active = {part.name for part in walk(node) if isinstance(part, Ref) and of(part) != ZERO}
+            terms = _implicit(node, active).items()
+            return add(*(summed(scope, _scaled(weight, of(source))) for (source, scope), weight in terms))
+        case Reduce():
+            body = _scaled(_share(node), tangent(node.body, of))
+            return ZERO if body == ZERO else Reduce("add", node.loop, body)
+        case Call(op="if", args=(condition, then, otherwise)):
+            branches = tangent(then, of), tangent(otherwise, of)
+            return ZERO if branches == (ZERO, ZERO) else call("if", condition, *branches)
+        case Call(op="neg"):
+            return neg(tangent(node.args[0], of))
+        case Call(op="div", args=(top, bottom)):
+            rise = sub(tangent(top, of), _scaled(node, tangent(bottom, of)))
+            return ZERO if rise == ZERO else div(rise, bottom)
+        case Call() if is_smooth(node):
+            inner = ((position, tangent(arg, of)) for position, arg in enumerate(node.args))
+            op = "times" if node.op in _STEEP else "mul"
+            return add(*(_scaled(fold(_partial(node, n)), own, op) for n, own in inner if own != ZERO))
+    return ZERO
+
+
+def is_smooth(node: Call) -> bool:
+    return not (FUNCTIONS[node.op].jumps or node.op in LOGICAL)
+
+
+def _scaled(weight: Expr, change: Expr, op: str = "mul") -> Expr:
+    if ZERO in (weight, change):
+        return ZERO
+    return mul(weight, change) if op == "mul" or change == ONE else call(op, weight, change)
+
+
+def _slope(node: Past) -> Past:
+    return Past(node.source, node.indices, node.at, node.segment, node.slope + 1, node.span)
 
 
 def _implicit(node: Root, active: Collection[str]) -> dict[tuple[Ref | Time, Scope], Expr]:
@@ -157,9 +204,9 @@ def _partial(node: Call, position: int) -> Expr:
         return _UNARY[node.op](node.args[0], node)
     a, b, *rest = node.args
     match node.op, position:
-        case ("add", _) | ("if", 1 | 2) | ("mod" | "remainder" | "found", 0):
+        case ("add", _) | ("if", 1 | 2) | ("mod" | "remainder" | "found" | "period", 0):
             return ONE
-        case "mul", _:
+        case "mul" | "times" | "share", _:
             return (b, a)[position]
         case "div", _:
             return neg(div(node, b)) if position else div(ONE, b)

@@ -30,6 +30,7 @@ class Plan(NamedTuple):
     faults: list[Fault]  # numbered from 1
     flows: list[Flow]  # of a stochastic form, with the sizes put in
     warnings: tuple[Diagnostic, ...]
+    directions: int = 0  # the length of each tangent's last axis, if there are tangents
 
 
 def plan_model(model: Model, given: Given, also_compiled_in: Collection[str] = ()) -> Plan:

@@ -7,7 +7,7 @@ from epic.dsl import boxes
 from epic.dsl.boxes import Box
 from epic.dsl.expr import ZERO, Call, Num, Past, Time, add, call, names_read, walk
 from epic.dsl.lowering.events import COMING, WAITING, level_name
-from epic.dsl.model import ALARM, Copy, Variable, downstream, reachable
+from epic.dsl.model import ALARM, Copy, Variable, downstream, is_internal, is_tangent, reachable, tangent_name
 from epic.dsl.passes.arithmetic import regrouped
 from epic.dsl.passes.hoist import Hoister
 from epic.dsl.passes.inline import inlined
@@ -17,7 +17,7 @@ from epic.dsl.passes.stages import Stage
 from epic.dsl.passes.statements import Statement, latch_reads, needed_names, pruned, reads
 from epic.dsl.passes.switches import latched
 
-_EVEN_IN_TIME = ("add", "neg", "mul", "if", "sin", "cos", "remainder", "abs", "min", "max", "blend")
+_EVEN_IN_TIME = ("add", "neg", "mul", "times", "if", "sin", "cos", "remainder", "abs", "min", "max", "blend")
 
 
 class Program(NamedTuple):
@@ -39,11 +39,21 @@ class Program(NamedTuple):
     firings: list[list[Statement]]  # for each event
     after_row: list[Statement]
     nodes: Nodes | None = None  # of a stochastic form whose rates are kept within bounds
+    timing: Sequence[Statement] = ()  # with tangents: the latches that can make them jump, and what those read
+    peaks: Sequence[Statement] = ()
 
     @property
     def per_step(self) -> list[Statement]:
+        others: tuple[Sequence[Statement], ...]
         others = (self.updates, self.limits, self.resets, self.marking, *self.firings, self.after_row)
+        others += (self.timing, self.peaks)
         return [*self.switching, *self.rates, *self.observe, *self.record, *(s for own in others for s in own)]
+
+    @property
+    def own_rates(self) -> list[Statement]:
+        """Without the tangents."""
+        own = [name for name in self.results if not is_tangent(name)]
+        return pruned(self.rates, own) if self.plan.directions else self.rates
 
     @property
     def results(self) -> list[str]:
@@ -72,20 +82,33 @@ def build_program(plan: Plan, columns: Sequence[str], adaptive: bool) -> Program
     firings = [_made(plan, copies) for copies in model.updates.firings]
     watched = [level_name(number) for number, event in enumerate(model.events, 1) if not event.is_timed]
 
+    follows_switches = adaptive and bool(plan.directions)
+    if follows_switches:
+        # Each event is set off by a latch, which tells how its time moves.
+        watched = [level_name(number) for number in range(1, len(model.events) + 1)]
+        marking = _made(plan, model.updates.marking, (WAITING, COMING), known=watched) if model.events else []
+        watched += model.updates.turning
+    sources = {copy.source for copy in model.updates.peaks}
+    peaks = [statement for statement in plan.dynamics if statement.target in sources]
+    watched += [name for name in reads(peaks) if name not in sources]
+
     moving = _with_channels(plan, roots) if model.jumps else _with_rates(plan, adaptive)
     between_steps = [*observe, *updates, *limits, *marking, *(statement for own in firings for statement in own)]
-    remembered = _remembered(plan, [*pruned(moving, roots), *between_steps])
-    moving = pruned(moving, [*roots, *remembered, *watched])
+    remembered = _remembered(plan, [*pruned(moving, [*roots, *watched]), *between_steps])
+    needed = needed_names(moving, [*roots, *remembered, *watched])
+    moving = pruned(moving, [*needed, *map(tangent_name, needed)])
     for period in sorted({state.reset_every for state in states if state.reset_every and adaptive}):
         moving.append(Statement(f"period#{period}", (), call("quotient", Time(), Num(period))))
         extents[moving[-1].target] = ()
     # With a fixed step there are no segments, so nothing that reads a held value may be worked out in advance.
     stages = _stages(plan, moving) | dict.fromkeys(model.held, Stage.SEGMENT if adaptive else Stage.TIME)
     switching: list[Statement] = []
+    timing: list[Statement] = []
     if adaptive:
         moving = latched(moving, plan, stages, extents)
         stages.update(dict.fromkeys(roots, Stage.STATE))
         switching = _switching(moving, stages)
+        timing = _timing(moving, stages) if follows_switches else []
         moving = [s._replace(latches=()) for s in moving if stages[s.target] > Stage.SEGMENT]
     rates = inlined(pruned(moving, roots), plan.tangled, extents)
     if adaptive:
@@ -113,6 +136,12 @@ def build_program(plan: Plan, columns: Sequence[str], adaptive: bool) -> Program
         firings,
         _made(plan, model.updates.after_row),
         split_into_nodes(rates, plan, stages, extents) if model.jumps else None,
+        timing,
+        [
+            *pruned([s for s in moving if s.target not in sources], reads(peaks)),
+            *peaks,
+            *_copied(plan, model.updates.peaks),
+        ],
     )
     return program._replace(setup=_setup(program, hoister.earlier[Stage.CONSTANT]))
 
@@ -125,7 +154,10 @@ def _setup(program: Program, hoisted: list[Statement]) -> list[Statement]:
         COMING,
         *(name for flow in plan.flows for own in flow.changes for name in names_read(add(*own.indices))),
     ]
-    used += latch_reads(latch for statement in program.switching for latch in statement.latches)
+    switched = latch_reads(latch for statement in program.switching for latch in statement.latches)
+    used += [*switched, *map(tangent_name, switched)]
+    # A derivative is reported with the value of its parameter, whether or not anything reads that.
+    used += [s.target for s in plan.constants if tangent_name(s.target) in plan.extents and not is_internal(s.target)]
     results = set(program.results)
     constants = [statement for statement in plan.constants + hoisted if statement.target not in results]
     needed = needed_names(constants, [*used, *program.columns, *program.remembered])
@@ -143,9 +175,13 @@ def _copies(plan: Plan, sources: Mapping[str, str]) -> list[Statement]:
     return pruned(plan.dynamics, sources.values()) + copies
 
 
-def _made(plan: Plan, copies: Sequence[Copy], also: Sequence[str] = ()) -> list[Statement]:
-    needed = pruned(plan.dynamics, [*(copy.source for copy in copies), *also])
-    return needed + [statement for copy in copies for statement in _copy(plan, *copy)]
+def _copied(plan: Plan, copies: Sequence[Copy]) -> list[Statement]:
+    return [statement for copy in copies for statement in _copy(plan, *copy)]
+
+
+def _made(plan: Plan, copies: Sequence[Copy], also: Sequence[str] = (), known: Sequence[str] = ()) -> list[Statement]:
+    unknown = [statement for statement in plan.dynamics if statement.target not in known]
+    return pruned(unknown, [*(copy.source for copy in copies), *also]) + _copied(plan, copies)
 
 
 def _with_channels(plan: Plan, results: Sequence[str]) -> list[Statement]:
@@ -170,13 +206,13 @@ def _remembered(plan: Plan, statements: Sequence[Statement]) -> tuple[str, ...]:
 
 def has_smooth_pulses(program: Program) -> bool:
     """Whether time enters in a way that can lie flat for long and then rise, as exp(-(t - 100)^2) does."""
-    states = program.plan.model.states
+    states = [state for state in program.plan.model.states if not is_tangent(state)]
     driven = _downstream(program.rates, states)
     # A state that no state drives, such as an age, is a clock too.
     still = {s.target for s in program.rates if s.value == ZERO}
     clocks = [state for state in states if rate_name(state) not in driven and rate_name(state) not in still]
     timed = _downstream(program.rates, [*clocks, *(s.target for s in program.rates if Time() in walk(s.value))])
-    for part in (part for statement in program.rates for part in walk(statement.value)):
+    for part in (part for statement in program.own_rates for part in walk(statement.value)):
         if isinstance(part, Call) and part.op not in _EVEN_IN_TIME:
             shaped = part.args[1:] if part.op == "div" else part.args
             if any(Time() in walk(arg) or not timed.isdisjoint(names_read(arg)) for arg in shaped):
@@ -189,6 +225,12 @@ def only_for(statements: Sequence[Statement], roots: Sequence[str]) -> list[Stat
     needed = needed_names(statements, [*roots, *latch_reads(latch for s in statements for latch in s.latches)])
     kept = (statement for statement in statements if statement.latches or statement.target in needed)
     return [s if s.target in needed else s._replace(target="", value=ZERO) for s in kept]
+
+
+def _timing(statements: Sequence[Statement], stages: Mapping[str, Stage]) -> list[Statement]:
+    read = latch_reads(latch for statement in statements for latch in statement.latches)
+    moving = [s if stages[s.target] > Stage.SEGMENT else s._replace(target="", value=ZERO) for s in statements]
+    return [s for s in only_for(moving, list(map(tangent_name, read))) if s.target or s.latches]
 
 
 def _switching(rates: Sequence[Statement], stages: Mapping[str, Stage]) -> list[Statement]:

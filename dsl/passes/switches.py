@@ -25,6 +25,7 @@ from epic.dsl.expr import (
     substitute,
 )
 from epic.dsl.functions import FUNCTIONS, LOGICAL
+from epic.dsl.model import is_tangent
 from epic.dsl.passes.indices import counter_ranges, is_safe
 from epic.dsl.passes.plan import Plan
 from epic.dsl.passes.stages import Stage, stage_of
@@ -111,5 +112,6 @@ class _Switches:
         slot = Ref(f"latch#{len(self.extents)}", tuple(map(Index, counters)))
         self.extents[slot.name], self.stages[slot.name] = box, Stage.SEGMENT
         span = getattr(node, "span", None) or self.statement.span
+        is_kink = is_kink or is_tangent(self.statement.target)
         self.latches[scope, node] = Latch(scope, slot, node, stage_of(node, self.stages) == Stage.TIME, is_kink, span)
         return slot

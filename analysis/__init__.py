@@ -1,0 +1,1 @@
+"""The questions that a model can answer, beyond a run."""

@@ -1,0 +1,1 @@
+"""Equilibria, and how they change with a parameter."""

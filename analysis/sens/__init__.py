@@ -1,0 +1,1 @@
+"""Sensitivities along a run, and what they say of identifiability."""
