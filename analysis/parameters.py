@@ -32,7 +32,7 @@ class Parameters:
         variables, settings = self.model.variables, self.model.settings
         clock = reachable([settings[own] for own in ("start", "dt") if own in settings], self._inputs)
         self._barred = dict.fromkeys(settings.values(), "is a setting of the run")
-        self._barred |= {name: "decides the start or the step of the run" for name in clock - self._barred.keys()}
+        self._barred |= dict.fromkeys(clock - self._barred.keys(), "decides the start or the step of the run")
         self._barred |= {name: "must be a whole number" for name, own in variables.items() if own.limits.integer}
         self._barred |= {name: "is a dataset" for name, own in variables.items() if own.role == "dataset"}
         self._barred |= dict.fromkeys(structural_names(self.model), "decides a size")

@@ -2,11 +2,11 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack
 
 from epic.analysis.subject import Subject
 from epic.api.summary import Summary, summarise
@@ -23,15 +23,39 @@ from epic.runtime.result import Result
 from epic.runtime.settings import Options
 
 if TYPE_CHECKING:
+    from epic.analysis.dynamics.results import Bifurcations, Equilibria
+    from epic.analysis.r0.result import ReproductionNumber
+    from epic.analysis.sens.identify import Identifiability
     from epic.analysis.sens.result import Sensitivities
     from epic.api.flows import Flows
 
 Params = Mapping[str, Any] | str | PathLike[str] | None
 Names = str | Iterable[str] | None
 Expressions = Mapping[str, str] | str | Iterable[str] | None
+Answer = TypeVar("Answer", "Sensitivities", "ReproductionNumber", "Equilibria", "Bifurcations", "Identifiability")
 
 # After these, sizes mean little, and their messages would only repeat the first.
 _ERRORS_THAT_HIDE_SIZES = {"E204", "E205", "E206", "E207", "E210", "E302", "E303"}
+
+
+class RunOptions(TypedDict, total=False):
+    """As in `Model.run`."""
+
+    times: Iterable[float] | None
+    start: float | None
+    stop: float | None
+    step: float | None
+    method: str | None
+    dt: float | None
+    rtol: float | None
+    atol: float | None
+    max_steps: int | None
+
+
+def _options(run: RunOptions) -> Options:
+    for name in run.keys() - RunOptions.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    return Options(**run)
 
 
 def load(path: str | PathLike[str], *, dialect: str | None = None) -> "Model":
@@ -63,6 +87,11 @@ def _checked(source: Source, stored: Stored | None, dialect: str | None) -> "Mod
 def _warn(diagnostics: Iterable[Diagnostic], stacklevel: int = 3) -> None:
     for diagnostic in diagnostics:
         warnings.warn(EpicWarning(diagnostic), stacklevel=stacklevel)
+
+
+def _warned(answer: Answer) -> Answer:
+    _warn(answer.warnings, stacklevel=4)
+    return answer
 
 
 def _as_mapping(params: Params) -> Mapping[str, Any]:
@@ -127,16 +156,8 @@ class Model:
         qoi: Expressions = None,
         composite: Expressions = None,
         hold: Names = None,
-        times: Iterable[float] | None = None,
-        start: float | None = None,
-        stop: float | None = None,
-        step: float | None = None,
-        method: str | None = None,
-        dt: float | None = None,
-        rtol: float | None = None,
-        atol: float | None = None,
-        max_steps: int | None = None,
         progress: Callable[[float], None] | None = None,
+        **run: Unpack[RunOptions],
     ) -> "Sensitivities":
         """The derivatives of a run with respect to parameters and initial values, as `epic sens` gives them.
 
@@ -146,10 +167,71 @@ class Model:
         from epic.analysis.sens.quantities import labelled
 
         question = Question(_names(select), _names(wrt), labelled(qoi), labelled(composite), labelled(_names(hold)))
-        options = Options(times, start, stop, step, dt, method, rtol, atol, max_steps)
-        result = sensitivities(self._subject, question, _as_mapping(params), options, progress)
-        _warn(result.warnings)
-        return result
+        return _warned(sensitivities(self._subject, question, _as_mapping(params), _options(run), progress))
+
+    def r0(
+        self,
+        params: Params = None,
+        *,
+        infected: Names = None,
+        new: Names = None,
+        transition: Names = None,
+        equilibrium: Mapping[str, Any] | str | None = None,
+        time: float | None = None,
+        wrt: Names = None,
+        over_time: bool = False,
+        **run: Unpack[RunOptions],
+    ) -> "ReproductionNumber":
+        """The basic reproduction number, with all that `epic r0` reports.
+
+        `new` and `transition` name flows. `equilibrium` is "start", or maps states to their values without disease.
+        With `over_time`, the effective number is worked out along a run, which takes the other options.
+        """
+        from epic.analysis.r0.question import reproduction_number
+        from epic.analysis.r0.split import Overrides
+
+        overrides = Overrides(_names(infected), _names(new), _names(transition))
+        along = _options(run) if over_time or any(value is not None for value in run.values()) else None
+        values = _as_mapping(params)
+        return _warned(reproduction_number(self._subject, values, overrides, equilibrium, time, _names(wrt), along))
+
+    def equilibria(
+        self, params: Params = None, *, time: float | None = None, sens: bool = False, wrt: Names = None
+    ) -> "Equilibria":
+        """The equilibria with their stability; with `sens` or `wrt`, also how they move with the parameters."""
+        from epic.analysis.dynamics.questions import equilibria
+
+        return _warned(equilibria(self._subject, _as_mapping(params), time, _names(wrt), sens))
+
+    def bifurcate(
+        self, vary: Mapping[str, Sequence[float]], params: Params = None, *, time: float | None = None
+    ) -> "Bifurcations":
+        """Follows the equilibria over the range of a parameter, as in {"beta": (5, 40)}. With a second range, also
+        follows each point at which their stability changes."""
+        from epic.analysis.dynamics.questions import bifurcations
+
+        return _warned(bifurcations(self._subject, vary, _as_mapping(params), time))
+
+    def identify(
+        self,
+        params: Params = None,
+        *,
+        select: Names = None,
+        wrt: Names = None,
+        qoi: Expressions = None,
+        noise: Mapping[str, float | str] | float | str | None = None,
+        progress: Callable[[float], None] | None = None,
+        **run: Unpack[RunOptions],
+    ) -> "Identifiability":
+        """What observing `select` and `qoi` at the output times could tell of the parameters.
+
+        `noise` is a standard deviation, a share such as "5%", or "poisson"; or it maps variables to those.
+        """
+        from epic.analysis.sens.identify import fisher_information
+        from epic.analysis.sens.quantities import labelled
+
+        observed = _names(select), _names(wrt), labelled(qoi)
+        return _warned(fisher_information(self._subject, observed, _as_mapping(params), _options(run), noise, progress))
 
     def check(self, params: Params = None) -> Summary:
         """Makes the checks that need sizes, as far as the sizes are known, and says what the model holds."""

@@ -21,7 +21,18 @@ def _ends(flow: Flow, sign: int) -> set[str]:
     }
 
 
-def _drivers(model: Model, flow: Flow) -> set[str]:
+def self_renewing(model: Model) -> set[str]:
+    """The compartments with an inflow that needs no other compartment, as births do not."""
+    definitions, found = by_lines(model), set()
+    for flow in model.flows:
+        for state in () if _ends(flow, -1) else _ends(flow, 1):
+            others = set(model.states) - {state}
+            if not vanishes(model.variables[flow.rate].element, lambda ref: ref.name in others, definitions):  # noqa: B023
+                found.add(state)
+    return found
+
+
+def _drivers(model: Model, flow: Flow, renewing: Collection[str]) -> set[str]:
     """The compartments, other than its sources, without all of which a flow stops; none if it does not."""
     rate, variables, definitions = model.variables[flow.rate].element, model.variables, by_lines(model)
     read = reachable([flow.rate], lambda name: running_inputs(variables[name]))
@@ -36,7 +47,7 @@ def _drivers(model: Model, flow: Flow) -> set[str]:
     if not drivers or not stops_without(drivers) or stops_without(()):
         return set()
     needed = set(drivers)
-    for state in drivers:
+    for state in sorted(drivers, key=lambda state: state not in renewing):  # of several that would do, these are hosts
         needed -= {state} if stops_without(needed - {state}) else set()
     return needed
 
@@ -61,7 +72,8 @@ def _raisers(model: Model, flow: Flow) -> set[str]:
 def find_infection(model: Model) -> Infection:
     """An infection takes from one compartment at a rate that others drive. The infected are those between it and
     whoever drives it. In a model with no susceptibles, an inflow that its own offspring drive will do."""
-    drivers = {flow: _drivers(model, flow) for flow in model.flows if flow.kind != "transition" and _ends(flow, 1)}
+    renewing, gains = self_renewing(model), [flow for flow in model.flows if _ends(flow, 1)]
+    drivers = {flow: _drivers(model, flow, renewing) for flow in gains if flow.kind != "transition"}
     marked = [flow for flow in drivers if flow.kind == "infection"]
     # With infection from outside as well, a flow never stops.
     for flow in marked or [flow for flow in drivers if _ends(flow, -1) and not any(drivers.values())]:

@@ -21,11 +21,16 @@ class Pattern(NamedTuple):
     operations: float
 
 
+def listed_edges(space: Workspace) -> NDArray[Any]:
+    run, ffi = space.run, space.ffi
+    listed = ffi.buffer(run.edges, run.edge_count * ffi.sizeof("epic_edge")) if run.edge_count else b""
+    return np.frombuffer(listed, dtype=[("row", np.int32), ("column", np.int32), ("weight", float)])
+
+
 def update_pattern(space: Workspace) -> None:
     """Makes the run's pattern hold the edges that the model has just listed, and those it had before."""
     run, ffi, nodes = space.run, space.ffi, space.kernel.solver("stiff").nodes
-    listed = ffi.buffer(run.edges, run.edge_count * ffi.sizeof("epic_edge")) if run.edge_count else b""
-    edges = np.frombuffer(listed, dtype=[("row", np.int32), ("column", np.int32), ("weight", float)])
+    edges = listed_edges(space)
     edges = edges[edges["column"] != space.kernel.own_states]  # the time is no unknown
     links = np.unique(edges["row"].astype(np.int64) * nodes + edges["column"])
     if run.factors:

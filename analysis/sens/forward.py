@@ -201,7 +201,7 @@ class _Equations:
             height, end, time = table[-1, top], table[-1, last], table[-1, self.places[column]]
             is_level = height - end <= 100 * settings.rtol * abs(height)
             if is_level and (
-                time < settings.times[-1] or len(table) > 1 and height - table[-2, last] <= 1e-12 * abs(height)
+                time < settings.times[-1] or (len(table) > 1 and height - table[-2, last] <= 1e-12 * abs(height))
             ):
                 slopes[:, column] = np.nan
                 message = (

@@ -36,13 +36,13 @@ class Sensitivities(Table):
         notes: tuple[str, ...],
         warnings: tuple[Diagnostic, ...],
     ) -> None:
-        self.time, self._outputs, self.value, self.sensitivity = time, outputs, value, sensitivity
+        self.time, self.outputs, self.value, self.sensitivity = time, outputs, value, sensitivity
         self.parameters, self.parameter_values = tuple(parameters), parameter_values
         self.notes, self.warnings = notes, warnings
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return tuple(output.label for output in self._outputs)
+        return tuple(output.label for output in self.outputs)
 
     @cached_property
     def elasticity(self) -> Floats:
@@ -57,7 +57,7 @@ class Sensitivities(Table):
         """The parameters, the most influential first. For a final value, integral or peak, the numbers are its
         elasticities. For a curve, each is p dx/dp where that is largest, as a share of the curve's own peak."""
         column = _place(variable, self.variables)
-        if self._outputs[column].is_summary:
+        if self.outputs[column].is_summary:
             scores = self.elasticity[-1, column]
         else:
             slopes = self.sensitivity[:, column]
@@ -68,7 +68,7 @@ class Sensitivities(Table):
 
     def leading(self, most: int) -> list[Output]:
         """What a short report shows: the quantities of interest, if there are any."""
-        return ([own for own in self._outputs if own.is_quantity] or list(self._outputs))[:most]
+        return ([own for own in self.outputs if own.is_quantity] or list(self.outputs))[:most]
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -77,7 +77,7 @@ class Sensitivities(Table):
     def rows(self) -> Iterator[Sequence[Any]]:
         for row, time in enumerate(self.time.tolist()):
             parts = (own[row].tolist() for own in (self.value, self.sensitivity, self.elasticity))
-            for output, value, slopes, shares in zip(self._outputs, *parts, strict=True):
+            for output, value, slopes, shares in zip(self.outputs, *parts, strict=True):
                 if not output.is_summary or row == len(self.time) - 1:
                     for parameter, slope, share in zip(self.parameters, slopes, shares, strict=True):
                         yield time, output.label, parameter, value, slope + 0.0, share
@@ -85,7 +85,7 @@ class Sensitivities(Table):
     def arrays(self) -> dict[str, Any]:
         """SENSAI's arrays, which have the time last, and the initial values after the `kdim` parameters."""
         is_initial = np.array([name.startswith("init ") for name in self.parameters])
-        order, is_state = np.argsort(is_initial, kind="stable"), np.array([own.is_state for own in self._outputs])
+        order, is_state = np.argsort(is_initial, kind="stable"), np.array([own.is_state for own in self.outputs])
         slopes, shares = (np.moveaxis(own[:, :, order], 0, -1) for own in (self.sensitivity, self.elasticity))
         names = np.array(self.variables)
         return {
@@ -112,7 +112,7 @@ class Sensitivities(Table):
         return plot_sensitivities(self, as_path(path))
 
     def __repr__(self) -> str:
-        sizes = f"{len(self._outputs)} variables to {len(self.parameters)} parameters at {len(self.time)} times"
+        sizes = f"{len(self.outputs)} variables to {len(self.parameters)} parameters at {len(self.time)} times"
         return f"<epic.Sensitivities of {sizes}>"
 
 

@@ -9,6 +9,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epic.analysis.dynamics.results import Bifurcations, Equilibria
+    from epic.analysis.r0.result import ReproductionNumber
+    from epic.analysis.sens.identify import Identifiability
+    from epic.analysis.sens.result import Sensitivities
     from epic.api.flows import Flows
     from epic.api.model import Model, load, loads
     from epic.api.summary import Summary
@@ -16,21 +20,33 @@ if TYPE_CHECKING:
     from epic.runtime.result import Result
 
 __all__ = [
+    "Bifurcations",
     "Diagnostic",
     "EpicError",
     "EpicWarning",
+    "Equilibria",
     "Flows",
+    "Identifiability",
     "InputError",
     "Model",
     "ModelError",
+    "ReproductionNumber",
     "Result",
+    "Sensitivities",
     "SolveError",
     "Summary",
     "load",
     "loads",
 ]
 
-_HOMES = ("epic.dsl.diagnostics", "epic.api.model", "epic.api.flows")
+_HOMES = (
+    "epic.dsl.diagnostics",
+    "epic.api.model",
+    "epic.api.flows",
+    "epic.analysis.sens.identify",
+    "epic.analysis.r0.result",
+    "epic.analysis.dynamics.results",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -47,13 +47,6 @@ EXPORT int epic_advance(epic_run *run) {
 
 EXPORT void epic_rates(epic_run *run, double t, const double *y, double *dy) { rates_apart(run, t, y, dy); }
 
-/* `jacobian` has room for OWN * (NODES - 1) numbers, and receives the matrix in the first OWN * OWN. */
-EXPORT int epic_jacobian(epic_run *run, double t, const double *y, double *jacobian) {
-  int status = find_edges(run, t, y);
-  if (!status) dense_jacobian(run, jacobian + (count)OWN * OWN, jacobian);
-  return status;
-}
-
 /* Follows the solver to `t`, or as far as its step holds. If now.t reaches now.next_timer, the segment is over. */
 EXPORT int epic_took_step(epic_run *run, double t, const double *samples) {
   memory *m = run->memory;

@@ -33,3 +33,10 @@ static SPARE void dense_jacobian(const epic_run *run, real *restrict gradients, 
       for (count i = 0; i < OWN; i++) row[i] += edge->weight * gradients[(count)OWN * (edge->column - OWN - 1) + i];
   }
 }
+
+/* `jacobian` has room for OWN * (NODES - 1) numbers, and receives the matrix in the first OWN * OWN. */
+EXPORT int epic_jacobian(epic_run *run, double t, const double *y, double *jacobian) {
+  int status = find_edges(run, t, y);
+  if (!status) dense_jacobian(run, jacobian + (count)OWN * OWN, jacobian);
+  return status;
+}

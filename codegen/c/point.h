@@ -14,10 +14,6 @@ EXPORT void epic_rates(epic_run *run, double t, const double *y, double *dy) {
 
 EXPORT int epic_edges(epic_run *run, double t, const double *y) { return find_edges(run, t, y); }
 
-EXPORT void epic_observe(epic_run *run, double t, const double *y, double *row) {
-  observe(run, run->kept, memory_of(run)->scratch, t, y, row);
-}
-
 #if DIRECTIONS
 EXPORT void epic_slopes(epic_run *run, double t, const double *y, const double *direction, double *slopes) {
   model_slopes(run, t, y, 0, direction, slopes);

@@ -126,4 +126,3 @@ int epic_took_step(epic_run *run, double t, const double *samples);
 /* For the equations at a point; see point.h. */
 int epic_edges(epic_run *run, double t, const double *y);
 void epic_slopes(epic_run *run, double t, const double *y, const double *direction, double *slopes);
-void epic_observe(epic_run *run, double t, const double *y, double *row);

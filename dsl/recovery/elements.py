@@ -1,6 +1,6 @@
 """A model's equations one element at a time, with numbers for indices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 from epic.dsl import boxes
@@ -105,13 +105,16 @@ class Elements:
         return not self.of_states.isdisjoint(names_read(node)) or any(isinstance(part, Past) for part in walk(node))
 
     def vanishes_with(self, rate: Expr, state: Ref) -> bool:
+        return self.vanishes_without(rate, state.__eq__)
+
+    def vanishes_without(self, rate: Expr, is_empty: Callable[[Ref], bool]) -> bool:
         def definitions(ref: Ref) -> Sequence[Expr]:
             if ref.name not in self.of_states:
                 return ()
             known = self.definition(ref)
             return [known] if known else [self.sizing.sized(value) for value in self._by_lines(ref)]
 
-        return vanishes(rate, state.__eq__, definitions)
+        return vanishes(rate, is_empty, definitions)
 
     def default_value(self, node: Expr) -> float | None:
         with suppress(Unknown, EpicError):
