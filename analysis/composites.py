@@ -23,6 +23,6 @@ def composite_direction(
         raise InputError(Diagnostic("E801", f"`{name}` cannot change {reason}"))
     shares[abs(shares) < 1e-12 * abs(shares).max()] = 0
     moved = listing(label for label, share in zip(labels, shares, strict=True) if share)
-    how = " by the smallest relative amounts" * (np.count_nonzero(shares) > 1)
+    how = " by the smallest relative amounts" * bool(np.count_nonzero(shares) > 1)
     fixed = f"{listing(held)} and " * bool(held) + "all other parameters"
     return shares * sizes / norms[0], f"`{name}` moves {moved}{how}, with {fixed} held fixed."

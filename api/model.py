@@ -1,6 +1,5 @@
 """Loading a model, and asking it questions."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -18,6 +17,7 @@ from epic.dsl.read import open_model, read_model
 from epic.dsl.readers.stored import Stored
 from epic.dsl.source import Source
 from epic.dsl.textfile import plain
+from epic.runtime.elements import split_names
 from epic.runtime.parameter_files import read_parameters
 from epic.runtime.result import Result
 from epic.runtime.settings import Options
@@ -100,14 +100,6 @@ def _as_mapping(params: Params) -> Mapping[str, Any]:
     return read_parameters(Path(params)) if isinstance(params, str | PathLike) else params
 
 
-def _names(names: Names) -> tuple[str, ...] | None:
-    """Commas part names, except within brackets."""
-    if names is None:
-        return None
-    groups = [names] if isinstance(names, str) else names
-    return tuple(name for group in groups for name in re.split(r",(?![^\[(]*[\])])", group) if name.strip())
-
-
 class Model:
     """A checked model, made by `load` or `loads`. It is compiled when it is first run."""
 
@@ -142,7 +134,7 @@ class Model:
         `progress` is called now and then with the share of the run that is done.
         """
         options = Options(times, start, stop, step, dt, method, rtol, atol, max_steps, seed, runs, jobs)
-        result = self._simulator.run(_as_mapping(params), options, _names(select), progress)
+        result = self._simulator.run(_as_mapping(params), options, split_names(select), progress)
         if result.warnings:
             _warn(result.warnings)
         return result
@@ -166,7 +158,9 @@ class Model:
         from epic.analysis.sens.forward import Question, sensitivities
         from epic.analysis.sens.quantities import labelled
 
-        question = Question(_names(select), _names(wrt), labelled(qoi), labelled(composite), labelled(_names(hold)))
+        question = Question(
+            split_names(select), split_names(wrt), labelled(qoi), labelled(composite), labelled(split_names(hold))
+        )
         return _warned(sensitivities(self._subject, question, _as_mapping(params), _options(run), progress))
 
     def r0(
@@ -190,10 +184,12 @@ class Model:
         from epic.analysis.r0.question import reproduction_number
         from epic.analysis.r0.split import Overrides
 
-        overrides = Overrides(_names(infected), _names(new), _names(transition))
+        overrides = Overrides(split_names(infected), split_names(new), split_names(transition))
         along = _options(run) if over_time or any(value is not None for value in run.values()) else None
         values = _as_mapping(params)
-        return _warned(reproduction_number(self._subject, values, overrides, equilibrium, time, _names(wrt), along))
+        return _warned(
+            reproduction_number(self._subject, values, overrides, equilibrium, time, split_names(wrt), along)
+        )
 
     def equilibria(
         self, params: Params = None, *, time: float | None = None, sens: bool = False, wrt: Names = None
@@ -201,7 +197,7 @@ class Model:
         """The equilibria with their stability; with `sens` or `wrt`, also how they move with the parameters."""
         from epic.analysis.dynamics.questions import equilibria
 
-        return _warned(equilibria(self._subject, _as_mapping(params), time, _names(wrt), sens))
+        return _warned(equilibria(self._subject, _as_mapping(params), time, split_names(wrt), sens))
 
     def bifurcate(
         self, vary: Mapping[str, Sequence[float]], params: Params = None, *, time: float | None = None
@@ -230,7 +226,7 @@ class Model:
         from epic.analysis.sens.identify import fisher_information
         from epic.analysis.sens.quantities import labelled
 
-        observed = _names(select), _names(wrt), labelled(qoi)
+        observed = split_names(select), split_names(wrt), labelled(qoi)
         return _warned(fisher_information(self._subject, observed, _as_mapping(params), _options(run), noise, progress))
 
     def check(self, params: Params = None) -> Summary:

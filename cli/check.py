@@ -3,14 +3,15 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 import epic
-from epic.cli.common import FILE, check_destination, model_command, show_json
+from epic.cli import report
+from epic.cli.common import FILE, check_destinations, model_command, show_json
 
 _MOST_FLOWS, _MOST_NOTES = 30, 5
 
@@ -28,8 +29,7 @@ def check(model: "epic.Model", params: dict[str, Any], plot: Path | None, all_fl
       epic check age.R --params flu.json
       epic check seir.mdl --plot seir.png
     """
-    if plot:
-        check_destination(plot, is_plot=True)
+    check_destinations(None, plot)
     summary = model.check(params)
     for diagnostic in summary.warnings:
         warnings.warn(epic.EpicWarning(diagnostic), stacklevel=1)
@@ -44,16 +44,18 @@ def check(model: "epic.Model", params: dict[str, Any], plot: Path | None, all_fl
     count = f"{sum(sizes):,} " if len(sizes) == len(summary.states) else "A system of "
     kind = f"{'difference' if summary.discrete else 'differential'} equation{'' if count == '1 ' else 's'}"
     click.echo(f"{click.style('No errors.', fg='green', bold=True)} {count}{kind}, read as {summary.dialect}.\n")
-    _rows("strata", [f"{axis} = {_shortened(labels)}" for axis, labels in flows.strata.items()])
-    _section("states", (_sized(name, flows.compartments[name] or shape) for name, shape in summary.states.items()))
-    _section("outputs", (_sized(name, shape) for name, shape in summary.outputs.items()))
+    report.rows("strata", [f"{axis} = {_shortened(labels)}" for axis, labels in flows.strata.items()])
+    report.section(
+        "states", (_sized(name, flows.compartments[name] or shape) for name, shape in summary.states.items())
+    )
+    report.section("outputs", (_sized(name, shape) for name, shape in summary.outputs.items()))
     for title, values in (("parameters", summary.parameters), ("derived", summary.derived)):
-        _section(
+        report.section(
             title, (_valued(name, value, summary) for name, value in values.items() if name not in summary.missing)
         )
-    _section("data", summary.observations)
-    _section("no value yet", (_valued(name, None, summary) for name in summary.missing))
-    _section("settings", (_valued(name, value, summary) for name, value in summary.settings.items()))
+    report.section("data", summary.observations)
+    report.section("no value yet", (_valued(name, None, summary) for name in summary.missing))
+    report.section("settings", (_valued(name, value, summary) for name, value in summary.settings.items()))
     _show_flows(flows, all_flows, lacks_values=bool(summary.missing))
     if len(sizes) < len(summary.states) or None in summary.shapes.values():
         click.echo("\nIndices are checked once every size is known: give the missing values with --params or --set.")
@@ -63,16 +65,18 @@ def _show_flows(flows: "epic.Flows", show_all: bool, lacks_values: bool) -> None
     for title, is_found in (("flows", False), ("flows found", True)):
         lines = [line for line in flows.flows if line.is_found == is_found]
         rows = [_flow_row(line, show_all) for line in (lines if show_all else lines[:_MOST_FLOWS])]
-        _rows(title, rows + [f"and {len(lines) - len(rows):,} more: --flows lists them all"] * (len(rows) < len(lines)))
+        report.rows(
+            title, rows + [f"and {len(lines) - len(rows):,} more: --flows lists them all"] * (len(rows) < len(lines))
+        )
     if not flows.is_complete:
         reason = "while values are missing" if lacks_values else "in a model of this size: pass --flows"
-        _rows("flows found", [f"not looked for {reason}"])
-    _section("infected", flows.infected)
-    _rows("events", flows.events)
+        report.rows("flows found", [f"not looked for {reason}"])
+    report.section("infected", flows.infected)
+    report.rows("events", flows.events)
     notes = flows.notes if show_all else flows.notes[:_MOST_NOTES]
     for note in notes:
         place = f"Line {note.line}: " if note.line else ""
-        click.echo("\n" + textwrap.fill(f"{place}{note.message}.", 100, break_on_hyphens=False))
+        report.paragraph(f"{place}{note.message}.")
     if notes:
         more = f" There are {len(flows.notes) - len(notes)} more: pass --flows." * (len(notes) < len(flows.notes))
         click.echo(f"\nThis matters to a stochastic run, not to the differential equations.{more}")
@@ -87,11 +91,6 @@ def _shortened(labels: Sequence[str]) -> str:
     return ", ".join(labels) if len(labels) <= 10 else f"{', '.join(labels[:3])}, ..., {labels[-1]} ({len(labels):,})"
 
 
-def _rows(title: str, rows: Sequence[str]) -> None:
-    for number, row in enumerate(rows):
-        click.echo(f"{'' if number else title:14}{row}")
-
-
 def _sized(name: str, shape: tuple[int | str, ...] | None) -> str:
     return name if shape == () else f"{name}[{'?' if shape is None else ','.join(map(str, shape))}]"
 
@@ -100,10 +99,3 @@ def _valued(name: str, value: float | str | None, summary: "epic.Summary") -> st
     if value is None:
         return _sized(name, summary.shapes.get(name, ()))
     return f"{name}={value}" if isinstance(value, str) else f"{name}={value:.6g}"
-
-
-def _section(title: str, items: Iterable[str]) -> None:
-    if text := ", ".join(items):
-        click.echo(
-            textwrap.fill(text, 100, initial_indent=f"{title:14}", subsequent_indent=" " * 14, break_on_hyphens=False)
-        )

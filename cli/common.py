@@ -24,7 +24,7 @@ def show(diagnostics: Iterable["epic.Diagnostic"]) -> None:
         click.echo(str(diagnostic).replace(label, click.style(label, fg=colour, bold=True), 1), err=True)
 
 
-def show_json(report: dict[str, Any]) -> None:
+def show_json(report: dict[str, Any] | list[Any]) -> None:
     import json
 
     def plain(value: Any) -> Any:
@@ -32,6 +32,10 @@ def show_json(report: dict[str, Any]) -> None:
             return {key: getattr(value, key) for key in ("code", "message", "file", "line", "column", "hint")}
         if isinstance(value, dict):
             return {key: plain(item) for key, item in value.items()}
+        if hasattr(value, "tolist"):
+            return plain(value.tolist())
+        if isinstance(value, complex):
+            return [value.real, value.imag]
         if isinstance(value, tuple | list):
             return list(map(plain, value))
         return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -39,16 +43,21 @@ def show_json(report: dict[str, Any]) -> None:
     click.echo(json.dumps(plain(report), indent=2))
 
 
-def _assignment(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
+def named_text(text: str) -> tuple[str, str]:
+    """The two sides of NAME=VALUE. The name is empty if there is none."""
+    within = re.match(r"[^=\[]*\[[^\]]*\]", text)  # a subscript may have an = of its own
+    sign_at = text.find("=", within.end() if within else 0)
+    return text[: max(0, sign_at)].strip(), text[sign_at + 1 :].strip()
+
+
+def assignments(context: click.Context | None, option: click.Parameter | None, texts: Iterable[str]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for text in texts:
-        within = re.match(r"[^=\[]*\[[^\]]*\]", text)  # a subscript may have an = of its own
-        sign_at = text.find("=", within.end() if within else 0)
-        name, sign, value = (text[:sign_at], "=", text[sign_at + 1 :]) if sign_at >= 0 else (text, "", "")
-        if not sign or not name.strip():
+        name, value = named_text(text)
+        if not name:
             raise click.BadParameter(f"write NAME=VALUE, not {text!r}")
-        found.pop(name.strip(), None)
-        found[name.strip()] = _value(value.strip())
+        found.pop(name, None)
+        found[name] = _value(value)
     return found
 
 
@@ -77,35 +86,59 @@ NUMBER = _Number()
 FILE = click.Path(path_type=Path, readable=False)
 
 
-def check_destination(path: Path, is_plot: bool) -> None:
+def check_destinations(output: Path | None, plot: Path | None) -> None:
     """Before the work, so that none is lost."""
     from epic.runtime import export
 
-    formats = export.PLOT_FORMATS if is_plot else export.TABLE_FORMATS
-    if path.suffix.lower() not in formats:
-        raise click.UsageError(f"{path} must end in one of {' '.join(formats)}")
-    export.check_destination(path, formats)
+    for path, formats in ((output, export.TABLE_FORMATS), (plot, export.PLOT_FORMATS)):
+        if path and path.suffix.lower() not in formats:
+            raise click.UsageError(f"{path} must end in one of {' '.join(formats)}")
+        if path:
+            export.check_destination(path, formats)
 
 
-def solver_options(command: Command) -> Command:
-    options = [
-        click.option("--start", type=NUMBER, help="The time at which the run begins."),
-        click.option("--stop", type=NUMBER, help="The time at which it ends."),
-        click.option("--step", type=NUMBER, help="The time between rows of the result."),
-        click.option(
-            "--method",
-            type=click.Choice(
-                ["auto", "euler", "rk2", "rk4", "stiff", "lsoda", "gillespie", "tau"], case_sensitive=False
-            ),
-            help="By default the model's own choice, else auto.",
-        ),
-        click.option("--dt", type=NUMBER, help="The step of euler, rk2 and rk4, of a map, or of fixed tau leaps."),
-        click.option("--rtol", type=float, help="Relative tolerance of the adaptive methods.  [default: 1e-8]"),
-        click.option("--atol", type=float, help="Their absolute tolerance.  [default: 1e-12]"),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda command: functools.reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+def names_option(flag: str, text: str, metavar: str = "A,B") -> Callable[[Command], Command]:
+    return click.option(flag, metavar=metavar, multiple=True, callback=lambda *given: given[2] or None, help=text)
+
+
+def output_options(picture: str | None) -> Callable[[Command], Command]:
+    formats = ".csv, .tsv, .json, .xlsx, .npz or .mat"
+    plot = click.option("--plot", metavar="FILE", type=FILE, help=f"Draw {picture} to .png, .svg or .pdf.")
+    return together(
+        click.option("-o", "--output", metavar="FILE", type=FILE, help=f"Write {formats}."),
+        *[plot] * bool(picture),
+        click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    )
+
+
+solver_options = together(
+    click.option("--start", type=NUMBER, help="The time at which the run begins."),
+    click.option("--stop", type=NUMBER, help="The time at which it ends."),
+    click.option("--step", type=NUMBER, help="The time between rows of the result."),
+    click.option(
+        "--method",
+        type=click.Choice(["auto", "euler", "rk2", "rk4", "stiff", "lsoda", "gillespie", "tau"], case_sensitive=False),
+        help="By default the model's own choice, else auto.",
+    ),
+    click.option("--dt", type=NUMBER, help="The step of euler, rk2 and rk4, of a map, or of fixed tau leaps."),
+    click.option("--rtol", type=float, help="Relative tolerance of the adaptive methods.  [default: 1e-8]"),
+    click.option("--atol", type=float, help="Their absolute tolerance.  [default: 1e-12]"),
+)
+max_steps_option = click.option("--max-steps", type=int, metavar="N", help="Give up after so many steps.")
+times_option = click.option(
+    "--times",
+    metavar="T1,T2",
+    callback=lambda context, option, text: text and [NUMBER(own, option, context) for own in text.split(",")],
+    help="The times of the rows, in place of --stop and --step.",
+)
+time_option = click.option("--time", type=NUMBER, help="When rates that vary in time are taken.  [default: the start]")
+wrt_option = names_option(
+    "--wrt", "Parameters, arrays, elements or 'init S'; also `init` and `all`.  [default: the parameters]", "P,Q"
+)
 
 
 def model_command(command: Command) -> Command:
@@ -114,10 +147,10 @@ def model_command(command: Command) -> Command:
     @click.argument("path", metavar="MODEL", type=FILE)
     @click.option(
         "--set",
-        "assignments",
+        "changes",
         metavar="NAME=VALUE",
         multiple=True,
-        callback=_assignment,
+        callback=assignments,
         help="Change a value; repeatable. Also 'gamma[2]=0.1' and 'init S=100'.",
     )
     @click.option(
@@ -137,19 +170,14 @@ def model_command(command: Command) -> Command:
     @click.option("--debug", is_flag=True, help="Show the traceback of an error.")
     @functools.wraps(command)
     def wrapped(
-        path: Path,
-        assignments: dict[str, Any],
-        files: tuple[Path, ...],
-        dialect: str | None,
-        debug: bool,
-        **options: Any,
+        path: Path, changes: dict[str, Any], files: tuple[Path, ...], dialect: str | None, debug: bool, **options: Any
     ) -> None:
         def work() -> None:
             from epic.runtime.parameter_files import read_parameters
 
             model = epic.load(path, dialect=dialect)
             params = {name: value for file in files for name, value in read_parameters(file).items()}
-            command(model, params | assignments, **options)
+            command(model, params | changes, **options)
             sys.stdout.flush()
 
         _guarded(work, debug or click.get_current_context().find_root().params["debug"], options.get("as_json", False))

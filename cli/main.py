@@ -2,16 +2,21 @@
 
 import click
 
+from epic.cli.bifurcate import bifurcate
 from epic.cli.check import check
 from epic.cli.convert import convert
+from epic.cli.equilibria import equilibria
+from epic.cli.identify import identify
+from epic.cli.r0 import r0
 from epic.cli.run import run
+from epic.cli.sens import sens
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(package_name="epic-mdl", prog_name="epic")
 @click.option("--debug", is_flag=True, help="Show the traceback of an error.")
 def main(debug: bool) -> None:
-    """Check, run and convert epidemic models, written for Berkeley Madonna or odin.
+    """Check, run, analyse and convert epidemic models: flows, or files of Berkeley Madonna or odin.
 
     \b
     Example:
@@ -19,6 +24,5 @@ def main(debug: bool) -> None:
     """
 
 
-main.add_command(check)
-main.add_command(convert)
-main.add_command(run)
+for command in (check, run, sens, r0, equilibria, bifurcate, identify, convert):
+    main.add_command(command)

@@ -7,30 +7,32 @@ from typing import Any
 import click
 
 import epic
-from epic.cli.common import FILE, check_destination, model_command, solver_options
+from epic.cli.common import (
+    check_destinations,
+    max_steps_option,
+    model_command,
+    names_option,
+    output_options,
+    solver_options,
+)
 from epic.cli.progress import progress_bar
 
 
 @click.command(short_help="Solve a model, and show or save the result.")
 @model_command
 @solver_options
-@click.option("--max-steps", type=int, metavar="N", help="Give up after so many steps.")
-@click.option(
-    "--select", metavar="A,B", multiple=True, help="The variables to report, in place of the states and outputs."
-)
+@max_steps_option
+@names_option("--select", "The variables to report, in place of the states and outputs.")
 @click.option(
     "--seed", type=int, help="For gillespie, tau, or a model that draws. By default one is drawn and reported."
 )
 @click.option("--runs", type=int, metavar="N", help="Run it N times, and add the column `run`.")
 @click.option("--summary", is_flag=True, help="With --runs: the mean, sd, median and 95% range in place of each run.")
 @click.option("--jobs", type=int, metavar="N", help="Threads for the runs.  [default: all cores]")
-@click.option("-o", "--output", metavar="FILE", type=FILE, help="Write .csv, .tsv, .json, .xlsx, .npz or .mat.")
-@click.option("--plot", metavar="FILE", type=FILE, help="Draw the curves to .png, .svg or .pdf.")
-@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@output_options("the curves")
 def run(
     model: "epic.Model",
     params: dict[str, Any],
-    select: tuple[str, ...],
     output: Path | None,
     plot: Path | None,
     as_json: bool,
@@ -49,11 +51,9 @@ def run(
 
     if summary and options["runs"] is None:
         raise click.UsageError("--summary needs --runs")
-    for path, is_plot in ((output, False), (plot, True)):
-        if path:
-            check_destination(path, is_plot)
+    check_destinations(output, plot)
     with progress_bar() as progress:
-        result = model.run(params, select=select or None, progress=progress, **options)
+        result = model.run(params, progress=progress, **options)
     if result.seed != options["seed"]:
         click.echo(f"To repeat this run, pass --seed {result.seed}", err=True)
     extinction = result.extinction() if result.runs else None
@@ -67,7 +67,7 @@ def run(
     elif sys.stdout.isatty():
         from epic.cli.terminal import show_result
 
-        show_result(result, [path for path in (output, plot) if path])
+        show_result(result, (output, plot))
     elif not output:
         export.write_delimited(table, sys.stdout)
     if extinction:

@@ -1,6 +1,6 @@
 """A result for a person at a terminal: a short table and a chart."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +12,15 @@ from rich.text import Text
 from uniplot import plot_to_string
 
 import epic
+from epic.cli.report import number
 from epic.dsl.diagnostics import counted
 
+Floats = NDArray[np.float64]
 _ROWS, _CURVES, _COLUMN_WIDTH = 11, 6, 14
 _COLOURS = ["blue", "red", "green", "magenta", "yellow", "cyan"]
 
 
-def show_result(result: "epic.Result", written: Sequence[Path]) -> None:
+def show_result(result: "epic.Result", written: Sequence[Path | None]) -> None:
     console = Console(highlight=False, markup=False)
     every = ("time", *result.elements)
     columns = every[: max(2, console.width // _COLUMN_WIDTH)]
@@ -28,43 +30,46 @@ def show_result(result: "epic.Result", written: Sequence[Path]) -> None:
         table.add_column(Text(column), justify="right", overflow="fold")
     curves = [result.time, *(_typical(result, column) for column in columns[1:])]
     for row in rows:
-        table.add_row(*(_number(float(curve[row])) for curve in curves))
+        table.add_row(*(number(float(curve[row])) for curve in curves))
     console.print(table)
     if len(result.time) > 1 and result.elements:
-        console.print(Text.from_ansi("\n" + _chart(result, console)), no_wrap=True)
+        show_chart({name: (result.time, curve) for name, curve in _curves(result).items()})
     shown = f"{len(rows)} of {counted(len(result.time), 'row')}"
     if len(columns) < len(every):
         shown += f" and {len(columns)} of {len(every):,} columns"
     if result.runs:
         shown += f", as the median of {counted(result.runs, 'run')}"
-    where = (
-        f"Wrote {' and '.join(map(str, written))}."
-        if written
-        else "Save them all with -o FILE, or draw them with --plot FILE."
-    )
-    console.print(f"\n{shown}. {where}", style="dim")
+    console.print(f"\n{shown}. {where_to(written)}", style="dim")
 
 
-def _typical(result: "epic.Result", name: str) -> NDArray[np.float64]:
+def where_to(written: Sequence[Path | None]) -> str:
+    if any(written):
+        return f"Wrote {' and '.join(str(path) for path in written if path)}."
+    return "Save them all with -o FILE, or draw them with --plot FILE."
+
+
+def _typical(result: "epic.Result", name: str) -> Floats:
     return np.asarray(np.median(result[name], axis=0)) if result.runs else result[name]
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e9 else f"{value:,.6g}"
-
-
-def _chart(result: "epic.Result", console: Console) -> str:
+def _curves(result: "epic.Result") -> dict[str, Floats]:
     """Arrays that would crowd the chart are drawn as their totals."""
     curves = {column: _typical(result, column) for column in result.elements[:_CURVES]}
     if len(result.elements) > _CURVES:
         totals = ((name, _typical(result, name).reshape(len(result.time), -1)) for name in result.names[:_CURVES])
         curves = {f"sum({name})" if values.shape[1] > 1 else name: values.sum(axis=1) for name, values in totals}
-    curves = {name: np.where(np.isfinite(y), y, np.nan) for name, y in curves.items() if np.isfinite(y).any()}
+    return curves
+
+
+def show_chart(curves: Mapping[str, tuple[Floats, Floats]]) -> None:
+    """A curve is broken where it is not finite."""
+    console = Console(highlight=False, markup=False)
+    curves = {name: curve for name, curve in curves.items() if np.isfinite(curve[1]).any()}
     if not curves:
-        return ""
+        return
     chart: str = plot_to_string(
-        list(curves.values()),
-        [result.time] * len(curves),
+        [np.where(np.isfinite(y), y, np.nan) for _, y in curves.values()],
+        [x for x, _ in curves.values()],
         lines=True,
         legend_labels=list(curves),
         color=_COLOURS[: len(curves)],
@@ -76,4 +81,4 @@ def _chart(result: "epic.Result", console: Console) -> str:
         x_gridlines=[],
         y_gridlines=[],
     )
-    return chart
+    console.print(Text.from_ansi("\n" + chart), no_wrap=True)

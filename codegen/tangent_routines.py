@@ -94,7 +94,7 @@ class TangentRoutines:
         return code
 
     def _latch(self, printer: _SlopePrinter, latch: Latch) -> Code:
-        """With no cause to fill in, pins the latch if it is about to change. Else frees it if it goes with the cause."""
+        """With no cause to fill in, pins the latch if it is about to change. Else frees it if it goes with that."""
         gap, pin = _gap(latch), self.routines.pin(printer, latch)
         moved = tangent(gap, along(Index("p"), lambda name: tangent_name(name) in self.program.extents, False))
         kind = "KINK" if latch.is_kink else "DELAYED" if getattr(latch.value, "op", "") == "past_segment" else "JUMP"

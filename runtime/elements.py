@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from epic.dsl.boxes import Box, Point
 from epic.dsl.diagnostics import Diagnostic, InputError, listing, suggestion
@@ -71,3 +71,11 @@ def _no_such(variable: Variable, shown: str, label: str, rivals: Sequence[Axis])
     )
     hint = " ".join([suggestion(label, itertools.chain(*axes.values())), *known]).strip()
     return InputError(Diagnostic("E401", f"there is no {shown}", None, hint))
+
+
+def split_names(names: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    """Commas part names, except within brackets."""
+    if names is None:
+        return None
+    groups = [names] if isinstance(names, str) else names
+    return tuple(name for group in groups for name in re.split(r",(?![^\[(]*[\])])", group) if name.strip())

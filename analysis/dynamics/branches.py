@@ -189,8 +189,8 @@ class Diagram:
                 branch.add(point.node, False, point.kind)
             branch.add(node, not after.unstable, "")
         self.branches.append(branch)
-        for end in (nodes[0], nodes[-1]):
-            self._reach_face(sheet, end)
+        self._reach_face(sheet, nodes[0])
+        self._reach_face(sheet, nodes[-1])
 
     def _reach_face(self, sheet: Sheet, end: Node) -> None:
         """A branch that runs into a smaller face meets another there."""

@@ -1,4 +1,4 @@
-"""The space in which equilibria are looked for: its conservation laws, and its faces, on which some states are empty."""
+"""Where equilibria are looked for: the conservation laws, and the faces, on which some states are empty."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -93,13 +93,13 @@ class Face:
         return x
 
     def scaled(self, x: Floats) -> Floats:
-        return x[self.free] / self.sizes
+        return np.asarray(x[self.free] / self.sizes)
 
     def lawlessness(self, x: Floats) -> Floats:
-        return self._laws @ (x - self.system.initial())
+        return np.asarray(self._laws @ (x - self.system.initial()))
 
     def law_slopes(self) -> Floats:
-        return self._laws[:, self.free] * self.sizes
+        return np.asarray(self._laws[:, self.free] * self.sizes)
 
     def residual(self, u: Floats) -> Floats:
         x = self.state(u)

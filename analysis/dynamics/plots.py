@@ -1,7 +1,6 @@
 """Bifurcation diagrams."""
 
 from collections.abc import Sequence
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,11 @@ from matplotlib.figure import Figure
 
 from epic.analysis.dynamics.results import Bifurcations
 from epic.analysis.tables import Floats
-from epic.dsl.diagnostics import Diagnostic, InputError, listing, suggestion
 from epic.runtime.figures import COLOURS, finished, panel_grid
 
 _MOST_PANELS = 6
+_STABLE: dict[str, Any] = {"color": COLOURS[0], "lw": 2.2, "label": "stable"}
+_UNSTABLE: dict[str, Any] = {"color": COLOURS[1], "lw": 1.5, "ls": "--", "label": "unstable"}
 _KINDS = {
     "fold": ("fold", "o", "#000000"),
     "branch": ("branch point", "s", COLOURS[2]),
@@ -24,12 +24,12 @@ _KINDS = {
 }
 
 
-def plot_bifurcations(result: Bifurcations, path: Path | None, select: Sequence[str] | None) -> Figure:
+def plot_bifurcations(result: Bifurcations, path: Path | None, select: Sequence[str] | str | None) -> Figure:
     if len(result.parameters) == 2:
         figure, grid = panel_grid(1, path, result.parameters[0])
         _curves(grid[0], result)
     else:
-        panels = _panels(result, select)
+        panels = result.totals(select, _MOST_PANELS)
         figure, grid = panel_grid(len(panels), path, result.parameters[0])
         for axes, (label, weights) in zip(grid, panels.items(), strict=True):
             _branches(axes, result, weights)
@@ -40,38 +40,10 @@ def plot_bifurcations(result: Bifurcations, path: Path | None, select: Sequence[
     return finished(figure, path)
 
 
-def _panels(result: Bifurcations, select: Sequence[str] | None) -> dict[str, Floats]:
-    owners = [name.partition("[")[0] for name in result.states]
-    found = {}
-    for name in select or dict.fromkeys(owners):
-        weights = np.array([name.replace(" ", "") in pair for pair in zip(owners, result.states, strict=True)], float)
-        if not weights.any():
-            hint = suggestion(name, owners) or f"The states are {listing(dict.fromkeys(owners))}."
-            raise InputError(Diagnostic("E401", f"the diagram has no state `{name}`", None, hint))
-        found[f"sum of {name}" if weights.sum() > 1 else name] = weights
-    if select or len(found) <= _MOST_PANELS:
-        return found
-    # Those that are empty on some branch tell the most.
-    states = np.vstack([branch.states for branch in result.branches])
-    telling = sorted(found, key=lambda label: (states @ found[label] != 0).all())[:_MOST_PANELS]
-    return {label: weights for label, weights in found.items() if label in telling}
-
-
 def _branches(axes: Axes, result: Bifurcations, weights: Floats) -> None:
     for branch in result.branches:
-        heights, stable, first = branch.states @ weights, branch.stable, 0
-        for is_stable, group in groupby(stable[:-1] | stable[1:]):
-            last = first + len(list(group))
-            style: dict[str, Any] = (
-                {"color": COLOURS[0], "lw": 2.2} if is_stable else {"color": COLOURS[1], "lw": 1.5, "ls": "--"}
-            )
-            axes.plot(
-                branch.values[first : last + 1],
-                heights[first : last + 1],
-                label="stable" if is_stable else "unstable",
-                **style,
-            )
-            first = last
+        for is_stable, rows in branch.stretches():
+            axes.plot(branch.values[rows], branch.states[rows] @ weights, **_STABLE if is_stable else _UNSTABLE)
     for point in result.points:
         label, marker, colour = _KINDS[point.kind]
         height = np.array(list(point.state.values())) @ weights

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from epic.analysis.tables import File, Floats, Mask, Table, as_path
-from epic.dsl.diagnostics import Diagnostic, counted
+from epic.dsl.diagnostics import Diagnostic, InputError, counted, listing, suggestion
+from epic.runtime.elements import split_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,6 +77,14 @@ class Branch(NamedTuple):
     stable: Mask
     kinds: tuple[str, ...]  # empty, except at a point
 
+    def stretches(self) -> Iterator[tuple[bool, slice]]:
+        """Whether each is stable, and its rows. Neighbours share their ends."""
+        first = 0
+        for is_stable, group in groupby(self.stable[:-1] | self.stable[1:]):
+            last = first + len(list(group))
+            yield bool(is_stable), slice(first, last + 1)
+            first = last
+
 
 class Curve(NamedTuple):
     kind: str
@@ -109,11 +121,26 @@ class Bifurcations(Table):
             for values, state in zip(curve.values.tolist(), curve.states.tolist(), strict=True):
                 yield number, *values, *state, curve.kind
 
+    def totals(self, select: Sequence[str] | str | None, most: int) -> dict[str, Floats]:
+        """What a diagram shows, as weights on the states: an array is taken as its total."""
+        owners, found = [name.partition("[")[0] for name in self.states], {}
+        for name in split_names(select) or dict.fromkeys(owners):
+            pairs = zip(owners, self.states, strict=True)
+            weights = np.array([name.replace(" ", "") in pair for pair in pairs], float)
+            if not weights.any():
+                hint = suggestion(name, owners) or f"The states are {listing(dict.fromkeys(owners))}."
+                raise InputError(Diagnostic("E401", f"the diagram has no state `{name}`", None, hint))
+            found[f"sum of {name}" if weights.sum() > 1 else name] = weights
+        # Those that are empty on some branch tell the most.
+        states = np.vstack([branch.states for branch in self.branches])
+        telling = sorted(found, key=lambda label: (states @ found[label] != 0).all())[:most]
+        return {label: weights for label, weights in found.items() if select or label in telling}
+
     def plot(self, path: File | None = None, select: Sequence[str] | str | None = None) -> "Figure":
         """The diagram, for the states in `select`. An array is drawn as its total."""
         from epic.analysis.dynamics.plots import plot_bifurcations
 
-        return plot_bifurcations(self, as_path(path), [select] if isinstance(select, str) else select)
+        return plot_bifurcations(self, as_path(path), select)
 
     def __repr__(self) -> str:
         return f"<epic.Bifurcations along {' and '.join(self.parameters)}: {counted(len(self.points), 'point')}>"

@@ -73,7 +73,8 @@ class _Search:
     def _guesses(self, count: int) -> Iterator[Floats]:
         yield from (self.start, self.reach)
         for number in range(count):
-            decades = self.random.uniform(*((-1, 0.3), (-3, 1), (-6, 3))[number % 3], self.system.size)
+            low, high = ((-1, 0.3), (-3, 1.0), (-6, 3.0))[number % 3]
+            decades = self.random.uniform(low, high, self.system.size)
             if number % 2:  # the infected compartments of an equilibrium tend to be small together
                 decades = np.where(self.start < 0.1 * self.reach.max(), decades[0], 0) + self.random.normal(
                     0, 0.3, len(decades)

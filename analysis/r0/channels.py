@@ -80,7 +80,7 @@ class Channels:
     def rate_text(self, channel: int) -> str:
         flow = self.flows[self.flow_of[channel]]
         if flow.rate not in self._examples:
-            return flow.rate_text
+            return str(flow.rate_text)
         if channel == self._starts[self.flow_of[channel]]:
             return self._printer.text(self._examples[flow.rate].rate)
         point = boxes.point_at(self._constants.box(flow.rate), int(channel - self._starts[self.flow_of[channel]]))

@@ -135,9 +135,9 @@ class DiseaseFree:
     def _require_no_infection(self, x: Floats) -> None:
         system, channels = self.system, self.split.channels
         results = system.results(x)
-        for row in np.flatnonzero(~np.isfinite(results[: system.size]) & ~self.passive):
+        for row in np.flatnonzero(~np.isfinite(results[: system.size]) & ~self.passive).tolist():
             self._refuse("without infection, the change of {} is NaN or infinite; is a population empty?", row)
-        for row in np.flatnonzero((results[: system.size] != 0) & ~self.free):
+        for row in np.flatnonzero((results[: system.size] != 0) & ~self.free).tolist():
             channel = channels.strongest(row, results[system.size :])
             if channel is None or results[row] < 0:
                 self._refuse("there is no disease-free state: {} changes even when nobody is infected", row)
@@ -148,7 +148,7 @@ class DiseaseFree:
             raise ModelError(Diagnostic("E802", f"{message} even when nobody is infected", span, hint))
 
     def tangents(self) -> tuple[Floats, Floats]:
-        """For the directions in force: how the state moves, and how fast it drifts if a change leaves no equilibrium."""
+        """For the directions in force: how the state moves, and its drift if a change leaves no equilibrium."""
         system, free = self.system, self.free
         slopes = self._returned(system.start, system.initial_tangents())[1] * ~self.fixed
         drift = np.zeros_like(slopes)

@@ -147,7 +147,7 @@ class _Symbols:
             return dict(zip(symbols, self._start(), strict=True))
         rows = np.flatnonzero(equilibrium.free & (equilibrium.is_shown | ~equilibrium.passive))
         empty = {symbol: 0 for row, symbol in enumerate(symbols) if row not in rows}
-        changes = sympy.Matrix([sympy.cancel(self._change(row).subs(empty)) for row in rows])
+        changes = sympy.Matrix([sympy.cancel(self._change(row).subs(empty)) for row in rows.tolist()])
         unknowns, laws = [symbols[row] for row in rows], []
         if equilibrium.is_closed and len(rows):
             start = self._start()

@@ -57,10 +57,9 @@ class NextGeneration:
         steady = nearer.multiply((abs(nearer - near) > 1e-6 * abs(nearer)).astype(float))
         growing = (abs(steady) > abs(near)) + (nearer != nearer)
         for row, column in zip(*growing[self.rows].nonzero(), strict=True):
-            message = f"the change of {self._name(self.rows[row])} has no finite slope in {self._name(column)} without infection"
-            self._refuse(
-                message, self.rows[row], nearer[:, column], "R0 needs a rate in proportion to the first few cases."
-            )
+            message = f"{self._name(self.rows[row])} gains infinitely much for each of the first {self._name(column)}"
+            hint = "R0 needs a rate in proportion to the first few cases."
+            self._refuse(message, self.rows[row], nearer[:, column], hint)
         found = (nearer - steady).tocsr()
         found.eliminate_zeros()
         return found
@@ -84,7 +83,7 @@ class NextGeneration:
         """The conditions of van den Driessche and Watmough, or for a map of Allen and van den Driessche."""
         rows, jacobian, others = self.rows, self.jacobian, np.flatnonzero(~self.split.infected)
         for row, column in zip(*jacobian[rows][:, others].nonzero(), strict=True):
-            message = f"{self._name(others[column])} is not infected, yet it feeds {self._name(rows[row])} with nobody infected"
+            message = f"{self._name(others[column])} is not among the infected, yet it feeds {self._name(rows[row])}"
             self._refuse(message, rows[row], jacobian[:, others[column]], "Add it to --infected.")
         for row, column in zip(*(self.new < 0).nonzero(), strict=True):
             message = f"new infections of {self._name(rows[row])} fall as {self._name(rows[column])} rises"

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from epic.analysis.charts import MOST_BARS, ranked_bars
@@ -14,8 +13,7 @@ def plot_r0(result: ReproductionNumber, path: Path | None) -> Figure:
     panels = 1 if result.time is None else 2
     figure = new_figure((1 + 5 * panels, max(3.2, 1.2 + 0.26 * min(MOST_BARS, len(result.elasticities)))), path)
     bars = figure.add_subplot(1, panels, 1)
-    order = sorted(result.elasticities.items(), key=lambda item: -abs(np.nan_to_num(item[1])))
-    ranked_bars(bars, dict(order), "elasticity")
+    ranked_bars(bars, dict(result.ranking()), "elasticity")
     bars.set_title(f"$R_0$ = {result.r0:.5g}", loc="left")
     if result.time is not None and result.effective is not None:
         curve = styled(figure.add_subplot(1, 2, 2))

@@ -52,6 +52,10 @@ class ReproductionNumber(Table):
     def latex(self) -> str | None:
         return self._texts[1]
 
+    def ranking(self) -> list[tuple[str, float]]:
+        """The elasticities, the largest first."""
+        return sorted(self.elasticities.items(), key=lambda own: 0 if math.isnan(own[1]) else -round(abs(own[1]), 12))
+
     @property
     def columns(self) -> tuple[str, ...]:
         return ("parameter", "sensitivity", "elasticity") if self.time is None else ("time", "Rt")

@@ -1,6 +1,7 @@
 """Which compartments are infected, and which of their gains are new infections."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ class Split:
 
     def _matching(self, patterns: Sequence[str] | None) -> Mask:
         nothing = np.zeros(len(self.channels.flow_of), bool)
-        return np.any([nothing, *(self.channels.matching(own, self.labels) for own in patterns or ())], axis=0)
+        return reduce(np.logical_or, (self.channels.matching(own, self.labels) for own in patterns or ()), nothing)
 
     def _new(self, infected: Mask) -> Mask:
         """A gain is a new infection unless another infected compartment loses it."""

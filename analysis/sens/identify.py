@@ -58,6 +58,12 @@ class Identifiability(Table):
         return {name: error / abs(value) if value else math.nan for (name, error), value in pairs}
 
     @property
+    def combinations(self) -> list[str]:
+        """Each of the directions, roughly, as a product of powers."""
+        rounded = (np.round(own / abs(own).max(), 2) for own in self.directions)
+        return [_product(self.parameters, np.where(abs(own) < 0.1, 0, own)) for own in rounded]
+
+    @property
     def columns(self) -> tuple[str, ...]:
         return "parameter", "value", "standard_error", "relative_error"
 
@@ -146,7 +152,7 @@ def _from_sensitivities(slopes: Sensitivities, noise: Noise, rtol: float) -> Ide
     names, values, count = slopes.parameters, slopes.parameter_values, len(slopes.parameters)
     sizes = np.where(values == 0, 1, values)
     local = np.nan_to_num(slopes.sensitivity) * weights[..., None] * sizes
-    triangle = np.linalg.qr(np.vstack([local.reshape(-1, count), np.zeros((count, count))]), mode="r")
+    triangle = qr(np.vstack([local.reshape(-1, count), np.zeros((count, count))]), mode="raw")[1]
     singular, directions = np.linalg.svd(triangle)[1:]
     directions *= np.sign(directions[np.arange(count), abs(directions).argmax(axis=1)])[:, None]
     rank = int((singular > max(100 * rtol, 1e-9) * singular[0]).sum())
@@ -181,7 +187,7 @@ def _drift(local: Floats) -> Floats:
         rows = rows[rows > 0] if len(rows) > 1 else rows  # at the start, only the initial values count
         for row in rows:
             angles[row, size - 1] = subspace_angles(directions[rows[0], :size].T, directions[row, :size].T).max()
-    return np.degrees(angles)
+    return np.asarray(np.degrees(angles))
 
 
 def _findings(names: Sequence[str], singular: Floats, directions: Floats, rank: int) -> Iterator[str]:

@@ -22,7 +22,7 @@ def plot_sensitivities(result: Sensitivities, path: Path | None) -> Figure:
     rows = len(curves) + -(-len(summaries) // 2)
     height = max(2.6, 0.9 + 0.24 * min(MOST_BARS, len(result.parameters)))
     figure = new_figure((11, height * rows + 0.3), path)
-    strips = np.atleast_1d(figure.subfigures(rows, 1))
+    strips = figure.subfigures(rows, 1, squeeze=False)[:, 0]
     for strip, output in zip(strips, curves, strict=False):
         left, right = strip.subplots(1, 2, width_ratios=(3, 2))
         _curves(styled(left), result, output)
@@ -57,14 +57,9 @@ def plot_identifiability(result: Identifiability, path: Path | None) -> Figure:
     _errors(errors, result)
     _correlations(correlations, result)
     numbers, floor = np.arange(1, len(result.eigenvalues) + 1), 1e-24 * result.eigenvalues[0] + 1e-300
-    for chosen, style in (
-        (numbers <= result.rank, {}),
-        (numbers > result.rank, {"mfc": "white", "label": "no information"}),
-    ):
-        if chosen.any():
-            styled(spectrum).plot(
-                numbers[chosen], np.maximum(result.eigenvalues, floor)[chosen], "o", color=COLOURS[0], **style
-            )
+    heights, rank = np.maximum(result.eigenvalues, floor), result.rank
+    styled(spectrum).plot(numbers[:rank], heights[:rank], "o", color=COLOURS[0])
+    spectrum.plot(numbers[rank:], heights[rank:], "o", color=COLOURS[0], mfc="white", label="no information")
     spectrum.set(yscale="log", xlabel="direction", xticks=numbers[:: 1 + len(numbers) // 15])
     spectrum.set_title(f"eigenvalues of the information: rank {result.rank}", loc="left")
     if result.rank < len(numbers):

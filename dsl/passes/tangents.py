@@ -57,7 +57,7 @@ def read_from_outside(model: Model, columns: Collection[str]) -> list[str]:
 
 
 def with_tangents(plan: Plan, parameters: Collection[str], directions: int, columns: Collection[str]) -> Plan:
-    """`parameters` are the constants that a direction may move. States, held values and columns always have tangents."""
+    """`parameters` are the constants that a direction may move. States, held values and columns all get tangents."""
     model, updates = plan.model, plan.model.updates
     marks = {copy.target for copy in updates.marking}
     held = [name for name in model.held if name not in marks]
