@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import os
+import signal
 import subprocess
 import sys
 import warnings
@@ -122,3 +123,32 @@ def derivatives_and_flow_balance(model, params=None, time=0.37, seed=1):
             for state, indices, amount in flow.changes:
                 balance[state, tuple(at.whole(index, counters) for index in indices)] += amount * rates[-1]
     return np.array(list(written.values())), np.array(list(balance.values())), np.array(rates), recovered
+
+
+class Terminal:
+    """epic on a pseudo-terminal."""
+
+    def __init__(self, *args):
+        self.screen, far_end = os.openpty()
+        environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+        self.process = subprocess.Popen(
+            [*EPIC, *map(str, args)],
+            stdout=far_end,
+            stderr=far_end,
+            env=environment,
+            # A shell's background job ignores Ctrl-C, and its children would too.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        os.close(far_end)
+
+    def read(self, until=None):
+        seen = b""
+        try:
+            while not (until and until in seen) and (chunk := os.read(self.screen, 4096)):
+                seen += chunk
+        except OSError:  # the far end has closed
+            pass
+        return seen.decode(errors="replace")
+
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

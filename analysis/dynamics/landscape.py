@@ -66,7 +66,9 @@ class Landscape:
         system = self.system
         for law, total in zip(self.laws, self.laws @ system.start, strict=True):
             terms = [
-                (weight, system.labels[place]) for place, weight in enumerate(law) if weight and system.is_shown[place]
+                (weight, system.labels[place])
+                for place, weight in enumerate(law.tolist())
+                if weight and system.is_shown[place]
             ]
             parts = [f"{'-' if n < 0 else '+'} {f'{abs(n):.6g} * ' * (abs(n) != 1)}{name}" for n, name in terms]
             parts[3:-1] = ["+ ..."] if len(parts) > 8 else parts[3:-1]

@@ -144,6 +144,7 @@ class DiseaseFree:
             assert channel is not None
             message = f"there is no disease-free state: `{system.labels[row]}` gains `{channels.rate_text(channel)}`"
             hint = "R0 has no meaning with background or imported infection. Use --set to make this term zero."
+            hint += " If it comes from an infected compartment, add that to --infected." * self.split.is_named
             span = channels.flows[channels.flow_of[channel]].span
             raise ModelError(Diagnostic("E802", f"{message} even when nobody is infected", span, hint))
 

@@ -189,31 +189,53 @@ class _Symbols:
             text, sympy.latex(whole, symbol_names={own: _latex_name(own.name) for own in whole.free_symbols})
         )
 
+    def _factored(self, value: Any) -> Any:
+        """With each bracket positive, as in (1 - p) and not -(p - 1)."""
+        factors = []
+        for base, power in (own.as_base_exp() for own in sympy.Mul.make_args(_factor(value))):
+            is_known = base.is_Add and base.free_symbols <= self.values.keys()
+            flips = is_known and power.is_Integer and self.number(base) < 0
+            factors += [(-base) ** power, (-1) ** power] if flips else [base**power]
+        return sympy.Mul(*factors)
+
     def _root(self, cycle: Cycle, at: dict[Any, Any]) -> Any:
         split, rows = self.generation.split, self.generation.rows[cycle.rows]
         infected = [self.states[self.refs[row]] for row in rows]
 
         def linear(values: list[Any]) -> Any:
             none = {symbol: 0 for symbol, value in at.items() if value == 0}
-            return sympy.Matrix(values).jacobian(infected).applyfunc(lambda own: sympy.factor(own.subs(none).subs(at)))
+            return sympy.Matrix(values).jacobian(infected).applyfunc(lambda own: _factor(own.subs(none).subs(at)))
 
         gains = (split.gains[row].tocoo() for row in cycle.rows)
         terms = (zip(own.col, own.data, strict=True) for own in gains)
         new = linear([sum(self.of(Num(n)) * self.of(split.channels.rate(c)) for c, n in own if n) for own in terms])
-        transitions = (new - linear([self._change(row) for row in rows])).applyfunc(sympy.factor)
+        transitions = (new - linear([self._change(row) for row in rows])).applyfunc(_factor)
         entries = [row for row in range(len(rows)) if any(new[row, :])]
         # With a symbol for each entry, the algebra stays small, and sums such as gamma + mu stay whole.
         names = {own: sympy.Dummy() for own in {*new, *transitions} if own != 0}
         back = {name: own for own, name in names.items()}
         new, transitions = (own.applyfunc(lambda entry: names.get(entry, 0)) for own in (new, transitions))
         matrix = new[entries, :] * transitions.LUsolve(sympy.eye(len(rows))[:, entries])
-        tidy = sympy.factor if len(names) <= _MOST_TO_FACTOR else lambda own: own
+        tidy = self._factored if len(names) <= _MOST_TO_FACTOR else lambda own: own
         matrix = matrix.applyfunc(lambda own: tidy(tidy(own).xreplace(back)))
-        for root in _eigenvalues(matrix, tidy):
+        common = _common_factor([own for own in matrix if own != 0]) if matrix.trace() != 0 else sympy.S.One
+        for bare in _eigenvalues(matrix / common, tidy):
+            root = bare if common == 1 else tidy(common * bare) if matrix.rows == 1 else common * bare
             with suppress(TypeError):
                 if math.isclose(self.number(root), cycle.root, rel_tol=1e-8):
                     return root
         raise Unknown
+
+
+def _factor(value: Any) -> Any:
+    """SymPy would take exponentials apart, and multiply by their inverses."""
+    names = {own: sympy.Dummy(positive=True) for own in sympy.sympify(value).atoms(sympy.exp)}
+    back = {name: sympy.exp(sympy.factor(own.args[0])) for own, name in names.items()}
+    return sympy.factor(sympy.sympify(value).xreplace(names)).xreplace(back)
+
+
+def _common_factor(values: list[Any]) -> Any:
+    return sympy.Mul(*set.intersection(*(set(sympy.Mul.make_args(own)) for own in values)))
 
 
 def _eigenvalues(matrix: Any, tidy: Callable[[Any], Any]) -> list[Any]:

@@ -33,8 +33,10 @@ def map_flows(model: Model, given: Given, infected: Collection[tuple[str, Point]
         return not is_loss and elements.vanishes_without(value, among(False))
 
     def is_product(term: Term) -> bool:
+        """As b * I * (N - I), which has a difference for those who are left."""
         opened = algebra.opened(term)
-        return opened.number > 0 and sum(power for own, power in opened.factors if elements.reads_states(own)) > 1
+        moving = [own for own, power in opened.factors if power > 0 and elements.reads_states(own)]
+        return opened.number > 0 and len(moving) > 1 and any(algebra.parts(own) for own in moving)
 
     def split(term: Term, is_new: Callable[[Term], bool]) -> Iterator[tuple[Term, bool]]:
         opened = algebra.opened(term)

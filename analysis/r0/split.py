@@ -35,7 +35,7 @@ class Split:
     """`infected` marks states, and `is_new` channels."""
 
     def __init__(self, subject: Subject, given: Given, time: float | None, overrides: Overrides) -> None:
-        self.subject, self.given = subject, given
+        self.subject, self.given, self.is_named = subject, given, bool(overrides.infected)
         model = without_limits(subject)
         plain = Equations(subject, model, given)
         named = _named(plain, overrides.infected) if overrides.infected else None
@@ -50,8 +50,9 @@ class Split:
         self.equations = Equations(subject, self.channels.model, given, len(self.channels.flows))
         self.labels = [model.variables[name].element_name(point) for name, point in plain.elements]
         self._forced, self._barred = (self._matching(own) for own in (overrides.new, overrides.transition))
-        found = named if named is not None else None if model.discrete else _by_flows(plain, recovered.model)
-        self.is_by_values = found is None
+        self.is_by_values = False
+        found = named if named is not None else None if model.discrete else self._by_flows(plain, recovered.model, time)
+        self.is_by_values |= found is None
         self.infected = found if found is not None else self._by_cycles(System(self.equations, given, time))
         self.is_new = self._new(self.infected)
         self.gains = self._gains(self.infected, self.is_new)
@@ -85,10 +86,36 @@ class Split:
         found = np.zeros(system.size, bool)
         for block in blocks(new + abs(jacobian[: system.size][suspects])):
             found[np.flatnonzero(suspects)[block]] = part(new, block).sum() > 0
-        if not found.any():
+        if found.any():
+            return found
+        if system.model.discrete and suspects.any():
+            hint = "Name them with --new and a piece of the term, and the compartments with --infected."
+            raise ModelError(Diagnostic("E802", "epic cannot tell which terms are new infections", None, hint))
+        # One that starts small and fills from outside has background infection, which is refused by its term later.
+        is_small = abs(system.start) < 0.1 * abs(system.start).max()
+        found = is_small & (system.change(system.start * ~is_small) > 0) & ~system.passive()
+        if found.sum() != 1 or self.channels.losses[:, self.channels.gains[found].indices].nnz:
             hint = "Name them with --infected E,I."
             raise ModelError(Diagnostic("E802", "epic cannot tell which compartments are infected", None, hint))
         return found
+
+    def _by_flows(self, plain: Equations, model: Model, time: float | None) -> Mask | None:
+        infection = find_infection(model)
+        names = {name for name in infection.compartments if not is_internal(name)}
+        found, has_source = np.array([name in names for name, _ in plain.elements]), False
+        for flow in infection.flows:
+            changes = net_changes(flow.changes)
+            sources, targets = ({own.state for own in changes if own.amount * sign > 0} for sign in (-1, 1))
+            has_source |= bool(sources) or flow.kind == "infection"
+            # One array may hold the susceptibles too, and then only its elements can be told apart.
+            if sources & targets:
+                return None
+        if not has_source and not found.all():  # births also need their own offspring
+            start = abs(System(self.equations, self.given, time).start)
+            self.is_by_values = True
+            if start[found].max(initial=0) > 10 * start[~found].max() and (start[~found] == 0).all():
+                return None
+        return found if names else None
 
 
 def _without_rounding(new: Any, whole: Any) -> Any:
@@ -110,19 +137,6 @@ def _suspects(system: System) -> Mask:
     return found
 
 
-def _by_flows(plain: Equations, model: Model) -> Mask | None:
-    infection = find_infection(model)
-    names = {name for name in infection.compartments if not is_internal(name)}
-    # One array may hold the susceptibles too, and then only its elements can be told apart.
-    for flow in infection.flows:
-        sources, targets = (
-            {own.state for own in net_changes(flow.changes) if own.amount * sign > 0} for sign in (-1, 1)
-        )
-        if sources & targets:
-            return None
-    return np.array([name in names for name, _ in plain.elements]) if names else None
-
-
 def _named(plain: Equations, names: Sequence[str]) -> Mask:
     model, places = plain.model, {own: place for place, own in enumerate(plain.elements)}
     found = np.zeros(len(places), bool)
@@ -136,7 +150,6 @@ def _named(plain: Equations, names: Sequence[str]) -> Mask:
         points = named_points(variable, subscripts, lambda box=box: box) if subscripts else None  # type: ignore[misc]
         if any((variable.name, point) not in places for point in points or ()):
             raise InputError(Diagnostic("E301", f"there is no {text}", None, f"There is {variable.box_name(box)}."))
-        found[[places[own] for own in places if own[0] == variable.name and (points is None or own[1] in points)]] = (
-            True
-        )
+        owned = [own for own in places if own[0] == variable.name and (points is None or own[1] in points)]
+        found[[places[own] for own in owned]] = True
     return found

@@ -43,7 +43,7 @@ static inline int history_status(const epic_run *run) {
   return REMEMBERED && run->now.pieces + run->now.break_count + 2 > run->history_room ? EPIC_NEEDS_HISTORY : EPIC_DONE;
 }
 
-static void write_row(epic_run *run, real t, const real *y) {
+static SPARE void write_row(epic_run *run, real t, const real *y) {
   real *row = run->out + run->now.row++ * WIDTH;
   observe(run, run->kept, memory_of(run)->scratch, t, y, row);
   after_row(run, y);

@@ -1,10 +1,8 @@
 import csv
 import io
 import json
-import os
 import signal
 import subprocess
-import sys
 
 import numpy as np
 import openpyxl
@@ -14,7 +12,7 @@ from scipy.io import loadmat
 
 import epic
 from epic.cli.main import main
-from support import EPIC, EXAMPLES
+from support import EPIC, EXAMPLES, Terminal, posix_only
 
 SIRS = str(EXAMPLES / "sirs.mdl")
 GRID = "d/dt(x[1..2, 1..3]) = i / 3 + j\ninit x[1..2, 1..3] = 0\nβ' = 1\ninit β = 0\nSTOPTIME = 2\nDTOUT = 1"
@@ -146,35 +144,6 @@ def test_a_closed_pipe_is_no_error():
         process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
-
-
-class Terminal:
-    """epic on a pseudo-terminal."""
-
-    def __init__(self, *args):
-        self.screen, far_end = os.openpty()
-        environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
-        self.process = subprocess.Popen(
-            [*EPIC, *args],
-            stdout=far_end,
-            stderr=far_end,
-            env=environment,
-            # A shell's background job ignores Ctrl-C, and its children would too.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
-        os.close(far_end)
-
-    def read(self, until=None):
-        seen = b""
-        try:
-            while not (until and until in seen) and (chunk := os.read(self.screen, 4096)):
-                seen += chunk
-        except OSError:  # the far end has closed
-            pass
-        return seen.decode(errors="replace")
-
-
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 
 
 @posix_only
