@@ -199,15 +199,13 @@ class _Equations:
     def _on_plateaus(self, table: Floats, slopes: Floats, settings: Settings) -> Iterator[Diagnostic]:
         for column, top, last in self.flat:
             height, end, time = table[-1, top], table[-1, last], table[-1, self.places[column]]
-            is_level = height - end <= 100 * settings.rtol * abs(height)
-            if is_level and (
-                time < settings.times[-1] or (len(table) > 1 and height - table[-2, last] <= 1e-12 * abs(height))
-            ):
+            label, is_last = self.outputs[column].label, time == settings.times[-1]
+            is_rising = is_last and not (len(table) > 1 and height - table[-2, last] <= 1e-12 * abs(height))
+            if is_rising:
+                yield Diagnostic("W802", f"`{label}` is the end of the run, not a peak", None, "Use a later --stop.")
+            elif height - end <= 100 * settings.rtol * abs(height):
                 slopes[:, column] = np.nan
-                message = (
-                    f"`{self.outputs[column].label}` is the time of a plateau, not of a peak, and has no derivative"
-                )
-                yield Diagnostic("W802", message)
+                yield Diagnostic("W802", f"`{label}` is the time of a plateau, not of a peak, and has no derivative")
 
     def _result(
         self, time: Floats, table: Floats, slopes: Floats, values: Floats, warnings: tuple[Diagnostic, ...]

@@ -80,7 +80,7 @@ def _errors(axes: Axes, result: Identifiability) -> None:
     bars = axes.barh(
         list(shares), lengths, color=["#BBBBBB" if own == high else COLOURS[0] for own in lengths], height=0.65
     )
-    texts = ["not fixed" if own == high else f"{own:,.3g}%" if own != low else "" for own in lengths]
+    texts = ["not fixed" if own == high else f"{float(f'{own:.3g}'):,g}%" if own != low else "" for own in lengths]
     axes.bar_label(bars, texts, padding=3, fontsize="small")
     axes.set(
         xscale="log",

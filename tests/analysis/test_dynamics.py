@@ -60,7 +60,8 @@ def test_a_family_of_equilibria_is_called_one():
     model = epic.load(EXAMPLES / "sir.mdl")
     with pytest.warns(epic.EpicWarning, match="family"):
         assert not all(own.isolated for own in model.equilibria())
-    assert "lines of equilibria" in refusal(lambda: model.bifurcate({"beta": (0.05, 1)})).message
+    with pytest.warns(epic.EpicWarning, match="lines of equilibria"):
+        assert [own.value for own in model.bifurcate({"beta": (0.05, 1)}).points] == pytest.approx([0.1])
 
 
 def test_the_folds_of_a_cubic():
@@ -111,10 +112,16 @@ def test_the_curve_of_folds_goes_round_its_cusp():
     assert (a.min(), a.max()) == pytest.approx((-((32 / 27) ** 0.5), (32 / 27) ** 0.5))
 
 
-def test_strata():
-    text = "strata g = one, two\nstratify S, I by g\nS -> I @ beta * S * I\nI -> S @ 1 per capita\nbeta = k * [1, 2]\nk = 1\n"
-    found = points(text + "init S = 0.99\ninit I = 0.01", k=(0.2, 2))
-    assert found == [("branch", 0.5), ("branch", 1), ("branch", 1)]
+def test_two_groups_that_never_meet():
+    text = """strata g = one, two
+    stratify S, I by g
+    S -> I @ k * beta * S * I
+    I -> S @ 1 per capita
+    beta[g] = [1, 2]
+    k = 1
+    init S = 0.99
+    init I = 0.01"""
+    assert points(text, k=(0.2, 2)) == [("branch", 0.5), ("branch", 1), ("branch", 1)]
 
 
 @pytest.mark.parametrize("vary", [{"b": (1, 1)}, {"b": (0, np.inf)}, {"bb": (0, 1)}, {}, {"b": "x"}])

@@ -58,7 +58,7 @@ SWITCHES = {
     "a level": "b = IF R < p THEN 0.4 ELSE 0.15\np = 70",
     "a timed event": "b = 0.4\nat p: move 0.5 of S to R\np = 12.3",
     "a triggered event": "b = 0.4\nwhen I > p: b = b / 2\np = 70",
-    "an event that sets a time": "b = 0.4\nlift = 1e9\nwhen R > 20: b = 0.1, lift = TIME + p\nat lift: b = 0.3\np = 17.3",
+    "a set time": "b = 0.4\nlift = 1e9\nwhen R > 20: b = 0.1, lift = TIME + p\nat lift: b = 0.3\np = 17.3",
     "a period": "b = IF MOD(TIME, p) < 5.1 THEN 0.5 ELSE 0.2\np = 13.37",
     "a kink": "b = MIN(0.4, p / (I + 1))\np = 30",
     "a delay": "b = 0.4 / (1 + DELAY(I, p, 10) / 200)\np = 6.3",
@@ -185,3 +185,7 @@ def test_what_has_no_derivative_is_never_a_quiet_zero():
         assert epic.loads("x' = -ROUND(p) * k * x\ninit x = 1\np = 2\nk = 1").sens(stop=1).parameters == ("k",)
     with pytest.warns(epic.EpicWarning, match="corner"):
         epic.loads("x' = -MAX(k, 1) * x\ninit x = 1\nk = 1").sens(stop=1)
+    with pytest.warns(epic.EpicWarning, match="end of the run"):
+        epic.loads(SIR + "b = 0.3").sens(qoi="peak_time(I)", stop=5)
+    with pytest.warns(epic.EpicWarning, match="plateau"):
+        assert np.isnan(epic.loads(SIR + "b = 0.3").sens(qoi="peak_time(R)", stop=900).sensitivity[-1, -1]).all()
