@@ -53,7 +53,7 @@ def bifurcate(
     \b
     Examples:
       epic bifurcate dengue.mdl --vary C_HV=0.03:0.05 --select I_H --plot dengue.png
-      epic bifurcate dengue.mdl --vary C_HV=0.03:0.05 --vary C_VH=0.04:0.1 --plot plane.png
+      epic bifurcate dengue.mdl --vary C_HV=0.03:0.05 --vary delta_H=0:1 --plot plane.png
     """
     from epic.runtime import export
 
