@@ -55,7 +55,8 @@ class NextGeneration:
             self.system.sparse_jacobian(np.where(self.split.infected, own, state)) for own in (TRACE, TRACE**2)
         )
         steady = nearer.multiply((abs(nearer - near) > 1e-6 * abs(nearer)).astype(float))
-        growing = (abs(steady) > abs(near)) + (nearer != nearer)
+        # Terms that cancel leave a rounding error, which may be at one level and not the other, but is far below both.
+        growing = (abs(steady) > abs(near)).multiply(abs(steady) > TRACE) + (nearer != nearer)
         for row, column in zip(*growing[self.rows].nonzero(), strict=True):
             message = f"{self._name(self.rows[row])} gains infinitely much for each of the first {self._name(column)}"
             hint = "R0 needs a rate in proportion to the first few cases."

@@ -83,7 +83,7 @@ class Split:
         jacobian = system.sparse_jacobian(np.where(suspects, TRACE, system.generic_states(1)[0]))[:, suspects]
         jacobian.data[abs(jacobian.data) < 1e10 * TRACE] = 0
         new = abs(self._gains(suspects, self._new(suspects)) @ jacobian[system.size :]).tocsr()
-        found = np.zeros(system.size, bool)
+        found: Mask = np.zeros(system.size, bool)
         for block in blocks(new + abs(jacobian[: system.size][suspects])):
             found[np.flatnonzero(suspects)[block]] = part(new, block).sum() > 0
         if found.any():

@@ -178,3 +178,12 @@ def test_background_infection_is_found_and_named():
 
 def test_an_infected_compartment_that_is_left_out_is_missed():
     assert "--infected" in refusal(lambda: epic.loads(SEIR).r0(infected="I")).hint
+
+
+def test_rounding_in_standard_incidence_is_no_infinite_slope():
+    model = epic.loads(
+        "d/dt(S) = m * K - m * S - b * S * I / (S + I)\nd/dt(I) = b * S * I / (S + I) - (m + 1) * I\n"
+        "init S = K - 1\ninit I = 1\nK = 1e7\nm = 2.6e-4\nb = 5"
+    )
+    for b in np.linspace(2, 9, 25):
+        assert model.r0({"b": b}, wrt="b").r0 == pytest.approx(b / 1.00026)
