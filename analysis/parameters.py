@@ -82,6 +82,10 @@ class Parameters:
             yield from self._usual(in_steps) if word == "all" else ()
             yield from (own for name in self.model.states if not is_internal(name) for own in self.elements(name))
             return
+        moving = find_variable(self.model, word)
+        if moving and moving.role != "state" and moving.name in varying(self.model.variables):
+            message = f"`{word}` changes during the run, so it is no parameter"
+            raise InputError(Diagnostic("E405", message, moving.span, "Name a parameter that it depends on."))
         variable, subscripts = self.subject.simulator.values.target(word)
         name, box = variable.name, self.plan.extents[variable.name]
         if name in self._barred:

@@ -15,6 +15,7 @@ from epic.analysis.tables import Floats, Mask
 from epic.dsl import boxes
 from epic.dsl.constants import Constants, Given
 from epic.dsl.diagnostics import Diagnostic, InputError, ModelError, Report, SolveError
+from epic.dsl.evaluate import static_value
 from epic.dsl.expr import Past, Time, walk
 from epic.dsl.lowering.core import core_model
 from epic.dsl.model import Model, Updates, is_internal
@@ -36,6 +37,12 @@ def without_limits(subject: Subject) -> Model:
         return subject.model
     free = {name: written.variables[name]._replace(bounds=()) for name in written.states}
     return core_model(written._replace(variables={**written.variables, **free}), Report())
+
+
+def of_limits(subject: Subject) -> Iterator[Diagnostic]:
+    bounds = (bound for name in subject.written.states for bound in subject.written.variables[name].bounds)
+    for bound in [own for own in bounds if not own.is_lower or static_value(own.line.value) != 0][:1]:
+        yield Diagnostic("W801", "a LIMIT on a state is left out here", bound.line.span)
 
 
 class Equations:

@@ -115,19 +115,27 @@ def output_options(picture: str | None) -> Callable[[Command], Command]:
     )
 
 
-solver_options = together(
-    click.option("--start", type=NUMBER, help="The time at which the run begins."),
-    click.option("--stop", type=NUMBER, help="The time at which it ends."),
-    click.option("--step", type=NUMBER, help="The time between rows of the result."),
-    click.option(
-        "--method",
-        type=click.Choice(["auto", "euler", "rk2", "rk4", "stiff", "lsoda", "gillespie", "tau"], case_sensitive=False),
-        help="By default the model's own choice, else auto.",
-    ),
-    click.option("--dt", type=NUMBER, help="The step of euler, rk2 and rk4, of a map, or of fixed tau leaps."),
-    click.option("--rtol", type=float, help="Relative tolerance of the adaptive methods.  [default: 1e-8]"),
-    click.option("--atol", type=float, help="Their absolute tolerance.  [default: 1e-12]"),
-)
+def _solver_options(*more: str) -> Callable[[Command], Command]:
+    return together(
+        click.option("--start", type=NUMBER, help="The time at which the run begins."),
+        click.option("--stop", type=NUMBER, help="The time at which it ends."),
+        click.option("--step", type=NUMBER, help="The time between rows of the result."),
+        click.option(
+            "--method",
+            type=click.Choice(["auto", "euler", "rk2", "rk4", "stiff", "lsoda", *_RANDOM], case_sensitive=False),
+            metavar=f"[{'|'.join(['auto', 'euler', 'rk2', 'rk4', 'stiff', 'lsoda', *more])}]",
+            help="By default the model's own choice, else auto.",
+        ),
+        click.option(
+            "--dt", type=NUMBER, help=f"The step of euler, rk2, rk4 or a map{', or of fixed tau leaps' * bool(more)}."
+        ),
+        click.option("--rtol", type=float, help="Relative tolerance of the adaptive methods.  [default: 1e-8]"),
+        click.option("--atol", type=float, help="Their absolute tolerance.  [default: 1e-12]"),
+    )
+
+
+_RANDOM = ("gillespie", "tau")
+solver_options, deterministic_options = _solver_options(*_RANDOM), _solver_options()
 max_steps_option = click.option("--max-steps", type=int, metavar="N", help="Give up after so many steps.")
 times_option = click.option(
     "--times",

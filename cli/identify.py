@@ -10,6 +10,7 @@ import epic
 from epic.cli import common, report
 from epic.cli.progress import progress_bar
 from epic.cli.sens import qoi_option
+from epic.dsl.diagnostics import counted
 
 _MOST_ROWS, _MOST_DIRECTIONS, _CLOSE = 30, 3, 0.9
 _FIELDS = (
@@ -30,7 +31,7 @@ _FIELDS = (
     callback=lambda *given: dict(map(common.named_text, given[2])) or None,
     help="A standard deviation, a share such as 5%, or poisson; repeatable.  [default: 5% of the peak]",
 )
-@common.solver_options
+@common.deterministic_options
 @common.times_option
 @common.max_steps_option
 @common.output_options("the errors, correlations, spectrum and drift")
@@ -59,7 +60,7 @@ def identify(
 
 def _show(result: "epic.Identifiability") -> None:
     names = result.parameters
-    click.secho(f"Rank {result.rank} of {len(names)}, from {result.observations:,} observations.\n", bold=True)
+    click.secho(f"Rank {result.rank} of {len(names)}, from {counted(result.observations, 'observation')}.\n", bold=True)
     report.rows("noise", report.first([f"{name}: {text}" for name, text in result.noise.items()], 6))
     cells = [
         [name, report.number(value), *(("not fixed", "") if math.isinf(error) else _errors(error, share))]

@@ -24,7 +24,7 @@ qoi_option = common.names_option(
 @qoi_option
 @common.names_option("--composite", "A combination of parameters to vary, such as 'R=beta/gamma'.", "NAME=EXPR")
 @common.names_option("--hold", "What stays fixed while a composite moves: parameters or expressions.", "P,Q")
-@common.solver_options
+@common.deterministic_options
 @common.times_option
 @common.max_steps_option
 @common.output_options("the curves and the ranking")

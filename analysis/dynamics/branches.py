@@ -100,19 +100,22 @@ class Diagram:
         self.points.sort(key=lambda point: point.node.place[-1])
 
     def _seeds(self, usual: float) -> Iterator[tuple[Floats, Mask, float]]:
-        landscape, varied, seen = self.landscape, self.range, set()
+        landscape, varied, singular, has_seed = self.landscape, self.range, set(), False
         for share in (*[varied.share(usual)] * (varied.low < usual < varied.high), *_SEARCHED):
             landscape.system.set({varied.parameter: varied.value(share)})
             for found in find_equilibria(landscape, effort=0.4):
-                seen.add(found.is_isolated)
-                yield from [(found.state, found.face.empty, share)] if found.is_isolated else ()
-        if False in seen:
+                if found.is_isolated:
+                    has_seed = True
+                    yield found.state, found.face.empty, share
+                else:
+                    singular.add(share)
+        if len(singular) > has_seed:  # at one value alone, it is a bifurcation that the search has hit
             message = "there are whole lines of equilibria, as in a closed population with lasting immunity"
             hint = (
                 "They are no branches, and cannot be followed. Births and deaths, or waning, would leave single ones."
             )
-            self.warnings.append(Diagnostic("W802" if True in seen else "E802", message, None, hint))
-        if True not in seen:
+            self.warnings.append(Diagnostic("W802" if has_seed else "E802", message, None, hint))
+        if not has_seed:
             raise ModelError(*self.warnings or [Diagnostic("E802", "no equilibrium was found in this range")])
 
     def _sheet(self, empty: Mask) -> Sheet:
@@ -169,8 +172,11 @@ class Diagram:
 
     def _probe(self, sheet: Sheet, node: Node) -> _Probe:
         eigenvalues = sheet.face.eigenvalues(sheet.state(node.place))
-        rounding = 1e-13 * abs(eigenvalues).max(initial=0)
-        return _Probe(node, eigenvalues, int((growth(eigenvalues, self.is_map) > rounding).sum()))
+        grows = (growth(eigenvalues, self.is_map) > 0) & ~self._is_neutral(eigenvalues)
+        return _Probe(node, eigenvalues, int(grows.sum()))
+
+    def _is_neutral(self, eigenvalues: Any) -> Mask:
+        return np.asarray(abs(growth(eigenvalues, self.is_map)) <= 1e-13 * abs(eigenvalues).max(initial=0))
 
     def _add(self, sheet: Sheet, nodes: list[Node]) -> None:
         """An end may be a branch point, where an eigenvalue is zero, so stability is judged from just inside."""
@@ -216,12 +222,13 @@ class Diagram:
             yield from self._changes(sheet, probe, second, turns)
             return
         crossing = min(first.unstable, second.unstable)
-        before, after = (float(growth(own.eigenvalues[crossing], self.is_map)) for own in (first, second))
+        # An eigenvalue that is zero all along, as at the end of a line of equilibria, is not the one that crosses.
+        neutral = min(int(self._is_neutral(own.eigenvalues).sum()) for own in (first, second))
+        ends = [own.eigenvalues[crossing + neutral * (own.unstable == crossing)] for own in (first, second)]
+        before, after = (float(growth(own, self.is_map)) for own in ends)
         share = float(np.clip(before / (before - after), 0, 1))
         node = Node(first.node.place + share * (second.node.place - first.node.place), first.node.tangent)
-        value = complex(
-            first.eigenvalues[crossing] + share * (second.eigenvalues[crossing] - first.eigenvalues[crossing])
-        )
+        value = complex(ends[0] + share * (ends[1] - ends[0]))
         if turns if turns is not None else first.node.tangent[-1] * second.node.tangent[-1] < 0:
             yield Special("fold", sheet, node, value)
         elif abs(before - after) < 0.01 * max(abs(first.eigenvalues).max(), self.landscape.rate):  # else a corner

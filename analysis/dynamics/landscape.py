@@ -13,7 +13,7 @@ from epic.dsl.diagnostics import Diagnostic, ModelError
 _MOST_STATES = 2000
 
 
-def conservation_laws(system: System) -> Floats:
+def conservation_laws(system: System, passive: Mask) -> Floats:
     """The sums of states that nothing changes, one in each row, each with a state of its own."""
     samples = system.generic_states(3)
     changes = np.hstack([np.column_stack([system.jacobian(x), system.change(x)]) for x in samples])
@@ -23,6 +23,24 @@ def conservation_laws(system: System) -> Floats:
     sizes[sizes == 0] = 1
     triangle = qr((changes / sizes[:, None]).T, mode="r")[0][: system.size]
     laws = null_space(triangle, rcond=1e-12).T / sizes
+    laws = _without_totals(_solved(laws), passive, system.is_shown)
+    return _solved(laws)
+
+
+def _without_totals(laws: Floats, passive: Mask, is_shown: Mask) -> Floats:
+    """Cases so far and the susceptibles left have a constant sum, but it binds nobody. A state that nothing reads
+    stays in the laws only where they would otherwise lose a state that is read, as with the dead."""
+    for place in sorted(np.flatnonzero(passive), key=lambda place: (is_shown[place], -place)):
+        if laws[:, place].any():
+            row = abs(laws[:, place]).argmax()
+            rest = np.delete(laws - np.outer(laws[:, place] / laws[row, place], laws[row]), row, axis=0)
+            rest[abs(rest) < 1e-10] = 0
+            if not is_shown[place] or (rest.any(axis=0) == laws.any(axis=0))[~passive].all():
+                laws = rest
+    return laws
+
+
+def _solved(laws: Floats) -> Floats:
     if not len(laws):
         return np.asarray(laws)
     pivots = np.sort(qr(laws, mode="r", pivoting=True)[1][: len(laws)])
@@ -37,7 +55,8 @@ class Landscape:
         if system.size > _MOST_STATES:
             message = f"this model has {system.size:,} states, and equilibria are found for up to {_MOST_STATES:,}"
             raise ModelError(Diagnostic("E802", message))
-        self.system, self.laws, self.passive = system, conservation_laws(system), system.passive()
+        self.system, self.passive = system, system.passive()
+        self.laws = conservation_laws(system, self.passive)
         self.kept: Mask = ~self.passive | self.laws.any(axis=0)
         if not self.kept.any():
             raise ModelError(Diagnostic("E802", "no change in this model depends on a state, so it has no equilibria"))
@@ -129,7 +148,9 @@ class Face:
 
     def eigenvalues(self, x: Floats) -> Any:
         """The least stable first. Those of a map are its multipliers."""
-        found = np.linalg.eigvals(self.reduced(x)).astype(complex) + self.system.model.discrete
+        found = np.linalg.eigvals(self.reduced(x)).astype(complex)
+        found[abs(found) < 1e-16 * abs(found).max(initial=0)] = 0
+        found += self.system.model.discrete
         return found[np.lexsort((-found.imag, -growth(found, self.system.model.discrete)))]
 
 

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,10 @@ from epic.analysis.dynamics.curves import Curve
 from epic.analysis.dynamics.landscape import Face, Landscape, conservation_laws, growth
 from epic.analysis.dynamics.search import Found, find_equilibria
 from epic.analysis.subject import Subject
-from epic.analysis.system import Equations, System, without_limits
+from epic.analysis.system import Equations, System, of_limits, without_limits
 from epic.analysis.tables import Floats, elasticity
 from epic.dsl.constants import Given
 from epic.dsl.diagnostics import Diagnostic, InputError, ModelError
-from epic.dsl.evaluate import static_value
 
 _SLICES = (0.03, 0.5, 0.97)  # of the second range, for curves that miss the model's own value
 
@@ -26,12 +25,6 @@ _SLICES = (0.03, 0.5, 0.97)  # of the second range, for curves that miss the mod
 def _equations(subject: Subject, given: Given) -> Equations:
     key = "equations", subject.simulator.sizes(given)
     return subject.prepared(key, lambda: Equations(subject, without_limits(subject), given))
-
-
-def _of_limits(subject: Subject) -> Iterator[Diagnostic]:
-    bounds = (bound for name in subject.written.states for bound in subject.written.variables[name].bounds)
-    for bound in [own for own in bounds if not own.is_lower or static_value(own.line.value) != 0][:1]:
-        yield Diagnostic("W801", "a LIMIT on a state is left out here", bound.line.span)
 
 
 def _named(landscape: Landscape, x: Floats) -> dict[str, float]:
@@ -48,10 +41,11 @@ def equilibria(
     with np.errstate(all="ignore"):
         landscape = Landscape(system)
         found = tuple(_described(own) for own in find_equilibria(landscape))
-    warnings = [*left_out, *system.notes(), *_of_limits(subject)]
+    warnings = [*left_out, *system.notes(), *of_limits(subject)]
     if not all(own.isolated for own in found):
         message = "there is a whole family of equilibria, as in a closed population with lasting immunity"
-        warnings.append(Diagnostic("W802", message, None, "One of them is shown; others may differ in stability."))
+        hint = "One of them is shown, and those at which one more state is empty. Others may differ in stability."
+        warnings.append(Diagnostic("W802", message, None, hint))
     totals = (system.labels[place] for place in np.flatnonzero(~landscape.kept & system.is_shown))
     return results.Equilibria(
         found, tuple(landscape.law_texts()), tuple(totals), system.model.discrete, tuple(warnings)
@@ -128,7 +122,7 @@ def bifurcations(
     with np.errstate(all="ignore"):
         landscape = _landscape(system, ranges)
         diagram = _diagram(landscape, ranges, usual[0], second)
-        warnings = [*system.notes(), *_of_limits(subject), *diagram.warnings]
+        warnings = [*system.notes(), *of_limits(subject), *diagram.warnings]
         curves = _curves(diagram, ranges, second, warnings) if len(ranges) == 2 else []
     shown, branches = landscape.is_shown, []
     for branch in diagram.branches:
@@ -151,7 +145,7 @@ def bifurcations(
 def _landscape(system: System, ranges: Sequence[Range]) -> Landscape:
     """Made inside the ranges: at an end, a rate of zero may add a law."""
     system.set({own.parameter: own.value(0.37) for own in ranges})
-    laws = conservation_laws(system)
+    laws = conservation_laws(system, system.passive())
     system.set({own.parameter: own.value(0.61) for own in ranges})
     landscape = Landscape(system)
     if laws.shape != landscape.laws.shape or not np.allclose(laws, landscape.laws, rtol=1e-6, atol=1e-9):

@@ -11,7 +11,7 @@ from epic.analysis.r0.generation import NextGeneration
 from epic.analysis.r0.result import ReproductionNumber
 from epic.analysis.r0.split import Overrides, Split
 from epic.analysis.subject import Subject
-from epic.analysis.system import System
+from epic.analysis.system import System, of_limits
 from epic.analysis.tables import Floats, elasticity
 from epic.dsl.diagnostics import Diagnostic, counted, listing
 from epic.runtime.settings import Options
@@ -68,7 +68,7 @@ def reproduction_number(
         growth_rate,
         host_to_host,
         tuple(equilibrium.notes),
-        (*left_out, *system.notes(), *doubts, *of_run),
+        (*left_out, *system.notes(), *of_limits(subject), *doubts, *of_run),
         times,
         effective,
         closed_form,

@@ -127,3 +127,12 @@ def test_two_groups_that_never_meet():
 @pytest.mark.parametrize("vary", [{"b": (1, 1)}, {"b": (0, np.inf)}, {"bb": (0, 1)}, {}, {"b": "x"}])
 def test_a_bad_range_is_refused(vary):
     assert refusal(lambda: epic.loads(SIRS).bifurcate(vary)).code in ("E401", "E406")
+
+
+@pytest.mark.parametrize("counter", ["cases = incidence(infection)", "d/dt(C) = b * S * I\ninit C = 0"])
+def test_a_running_total_is_in_no_law(counter):
+    model = epic.loads(f"infection: S -> I @ b * S * I\nI -> R @ I\ninit S = 990\ninit I = 10\nb = 0.003\n{counter}")
+    with pytest.warns(epic.EpicWarning, match="whole family"):
+        found = model.equilibria()
+    assert found.laws == ("S + I + R = 1000",)
+    assert found[0].state == pytest.approx({"S": 1000, "I": 0, "R": 0})
