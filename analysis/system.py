@@ -133,7 +133,12 @@ class System:
             message = f"rates that vary in time are taken at time {self.time:g}"
             yield Diagnostic("W801", message, span, "Choose another with --time.")
         for event in self.model.events[:1]:
-            yield Diagnostic("W801", "events are left out here", event.span, "Use --set for what an event would set.")
+            yield Diagnostic(
+                "W801",
+                "R0 and equilibria take no notice of events",
+                event.span,
+                "Use --set for what an event would set.",
+            )
         corners = self.equations.influence.corners({own.name for own in self.parameters} - set(self.model.states))
         yield from corner_warnings(corners, self.kernel, self._kept)
 

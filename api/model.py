@@ -153,7 +153,7 @@ class Model:
     ) -> "Sensitivities":
         """The derivatives of a run with respect to parameters and initial values, as `epic sens` gives them.
 
-        `qoi` and `composite` map names to expressions, such as {"top": "peak(I / N)"} and {"R": "beta / gamma"}.
+        `qoi` and `composite` map names to expressions, such as {"top": "peak(I / N)"} and {"R0": "beta / gamma"}.
         """
         from epic.analysis.sens.forward import Question, sensitivities
         from epic.analysis.sens.quantities import labelled

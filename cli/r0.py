@@ -75,7 +75,7 @@ def _show(result: "epic.ReproductionNumber") -> None:
     report.rows("formula", [result.formula] if result.formula else [])
     if result.host_to_host is not None:
         whole = report.number(result.host_to_host)
-        report.rows("host to host", [f"{whole}; R0 counts the way there and the way back as generations"])
+        report.rows("whole cycle", [f"{whole} from host to host, or cell to cell; R0 counts each leg as a generation"])
     rate, time = result.growth_rate, report.number(math.log(2) / abs(result.growth_rate or math.nan))
     change = f", so a few cases {'double' if rate > 0 else 'halve'} in a time of {time}" if rate else ""
     report.rows("growth rate", [report.number(rate) + change])

@@ -22,7 +22,7 @@ qoi_option = common.names_option(
 @common.names_option("--select", "The variables to report, in place of the states and outputs.")
 @common.wrt_option
 @qoi_option
-@common.names_option("--composite", "A combination of parameters to vary, such as 'R=beta/gamma'.", "NAME=EXPR")
+@common.names_option("--composite", "A combination of parameters to vary, such as 'R0=beta/gamma'.", "NAME=EXPR")
 @common.names_option("--hold", "What stays fixed while a composite moves: parameters or expressions.", "P,Q")
 @common.deterministic_options
 @common.times_option
@@ -37,7 +37,7 @@ def sens(
     Examples:
       epic sens sir.mdl --select I --plot sens.png
       epic sens sir.mdl --qoi 'top=peak(I)' --qoi 'day=peak_time(I)' --wrt all
-      epic sens sir.mdl --composite 'R=beta/gamma' --hold gamma -o sens.mat
+      epic sens sir.mdl --composite 'R0=beta/gamma' --hold gamma -o sens.mat
     """
     from epic.runtime import export
 

@@ -90,7 +90,9 @@ def find_infection(model: Model) -> Infection:
         _union(drivers[flow] for flow in candidates), ((name, ends) for starts, ends in steps for name in starts)
     )
     flows = marked or [flow for flow in candidates if _ends(flow, 1) & reaching]
-    susceptible = _union(_ends(flow, -1) for flow in flows) - _union(drivers[flow] for flow in flows)
+    # Whoever has been infected stays so, though open to reinfection.
+    carrying = _union(drivers[flow] | (_ends(flow, 1) - _ends(flow, -1)) for flow in flows)
+    susceptible = _union(_ends(flow, -1) for flow in flows) - carrying
     edges = [(starts - susceptible, ends - susceptible) for starts, ends in steps]
     after = downstream(
         _union(_ends(flow, 1) for flow in flows), ((name, starts) for starts, ends in edges for name in ends)

@@ -83,7 +83,7 @@ class Workspace:
         self.now = run.now
         self._owned: dict[str, Any] = {}
         self._memories: dict[str, Any] = {}
-        self._changed: list[tuple[int, int]] = []
+        self._changed: list[tuple[int, float | bytes]] = []  # places in `kept`, with what they held before
         self.pattern: Any = None
         size = kernel.layout.kept.size + 1
         self.kept = run.kept = self.allocate("kept", "double", size)
@@ -91,15 +91,12 @@ class Workspace:
         run.y = self.allocate("y", "double", kernel.states)
         run.trough = self.allocate("trough", "unsigned char", kernel.states)
         run.summed_clock = kernel.program.plan.model.summed_clock
-        self._defaults: dict[int, float] = {}
-        self._tables: dict[int, Sequence[float]] = {}
         for name in kernel.program.plan.inputs:
             variable, start = kernel.program.plan.model.variables[name], kernel.layout.kept.offsets[name]
             if variable.data and variable.data.shape == boxes.shape(kernel.program.extents[name]):
                 self._write(start, variable.data.values)
-                self._tables[start] = variable.data.values
             elif variable.lines:
-                self.kept[start] = self._defaults[start] = static_value(variable.lines[0].value) or 0.0
+                self.kept[start] = static_value(variable.lines[0].value) or 0.0
             elif variable.role == "observation":
                 self._write(start, [math.nan] * boxes.size(kernel.program.extents[name]))
 
@@ -141,12 +138,12 @@ class Workspace:
         kept, marks, changed = self.kept, self.given, self._changed
         plan, offsets = self.kernel.program.plan, self.kernel.layout.kept.offsets
         while changed:
-            start, count = changed.pop()
-            if count == 1:
-                marks[start], kept[start] = 0, self._defaults.get(start, 0.0)
+            start, before = changed.pop()
+            if isinstance(before, bytes):
+                self.ffi.memmove(marks + start, bytes(len(before) // 8), len(before) // 8)
+                self.ffi.memmove(kept + start, before, len(before))
             else:
-                self.ffi.memmove(marks + start, bytes(count), count)
-                self._write(start, self._tables.get(start, ()))
+                marks[start], kept[start] = 0, before
         if self.kernel.required:
             lacking = [name for name in self.kernel.required if name not in given.numbers and name not in given.tables]
             if lacking:
@@ -156,7 +153,7 @@ class Workspace:
                 self._set(offsets[name], array("d", [number]) * boxes.size(plan.extents[name]))
             else:
                 start = offsets[name]
-                changed.append((start, 1))
+                changed.append((start, kept[start]))
                 marks[start], kept[start] = 1, number
         for name, table in given.tables.items():
             check_shape(name, table, plan.extents[name])
@@ -173,7 +170,7 @@ class Workspace:
             self._set(offsets[name] + boxes.offset(box, point), [number])
 
     def _set(self, start: int, values: Sequence[float]) -> None:
-        self._changed.append((start, len(values)))
+        self._changed.append((start, self.ffi.buffer(self.kept + start, 8 * len(values))[:]))
         self._write(start, values)
         self.ffi.memmove(self.given + start, b"\1" * len(values), len(values))
 

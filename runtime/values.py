@@ -78,7 +78,8 @@ class Values:
             given.tables[name] = _dataset(variable, value)
             return
         table = _table(key, value)
-        if variable.rank == 1 and not point and not table.shape and variable.shape is None and not variable.lines:
+        is_unsized = variable.shape is None and not (variable.lines or variable.axes)
+        if variable.rank == 1 and not point and not table.shape and is_unsized:
             table = Table((1,), table.values)  # R writes a vector of one as a bare number
         if table.shape and (point or not variable.rank) and len(table.values) == 1:
             table = Table((), table.values)

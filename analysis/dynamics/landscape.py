@@ -71,6 +71,8 @@ class Landscape:
     def faces(self, most: int) -> Iterator[Mask]:
         """The sets of states that stay empty together, from the largest down, and at last no state."""
         found, waiting = dict[bytes, Mask](), [self.closure(self.kept)]
+        start = abs(self.system.start)
+        waiting.append(self.closure(start < 0.01 * start.max()))  # before any infection, however many faces there are
         while waiting and len(found) < most:
             empty = waiting.pop(0)
             if empty.any() and found.setdefault(empty.tobytes(), empty) is empty:

@@ -22,13 +22,14 @@ def plot_sensitivities(result: Sensitivities, path: Path | None) -> Figure:
     rows = len(curves) + -(-len(summaries) // 2)
     height = max(2.6, 0.9 + 0.24 * min(MOST_BARS, len(result.parameters)))
     figure = new_figure((11, height * rows + 0.3), path)
-    strips = figure.subfigures(rows, 1, squeeze=False)[:, 0]
-    for strip, output in zip(strips, curves, strict=False):
-        left, right = strip.subplots(1, 2, width_ratios=(3, 2))
-        _curves(styled(left), result, output)
-        ranked_bars(right, result.ranking(output.label), f"largest effect, as a share of the peak of {output.label}")
+    grid, leading = figure.add_gridspec(rows, 10), [list(result.ranking(own.label))[:_MOST_CURVES] for own in curves]
+    drawn = [name for name in result.parameters if any(name in own for own in leading)]
+    for row, (output, names) in enumerate(zip(curves, leading, strict=True)):
+        _curves(styled(figure.add_subplot(grid[row, :6])), result, output, {name: drawn.index(name) for name in names})
+        ranked_bars(figure.add_subplot(grid[row, 6:]), result.ranking(output.label), "largest effect / peak")
     for number, output in enumerate(summaries):
-        axes = strips[len(curves) + number // 2].add_subplot(1, min(2, len(summaries)), 1 + number % 2)
+        side = slice(None) if len(summaries) == 1 else slice(5 * (number % 2), 5 * (number % 2) + 5)
+        axes = figure.add_subplot(grid[len(curves) + number // 2, side])
         ranked_bars(axes, result.ranking(output.label), "elasticity")
         axes.set_title(f"{output.label} = {result.value[-1, result.variables.index(output.label)]:,.6g}", loc="left")
     if (count := len(result.leading(len(result.variables)))) > len(shown):
@@ -36,14 +37,14 @@ def plot_sensitivities(result: Sensitivities, path: Path | None) -> Figure:
     return finished(figure, path)
 
 
-def _curves(axes: Axes, result: Sensitivities, output: Output) -> None:
-    """A parameter keeps its colour from panel to panel, if there are colours enough."""
-    leading = list(result.ranking(output.label))[:_MOST_CURVES]
-    for number, name in enumerate(leading):
-        place = result.parameters.index(name)
-        colour = COLOURS[place if len(result.parameters) <= len(COLOURS) else number]
-        effect = result[output.label, name] * result.parameter_values[place] / 100
-        axes.plot(result.time, effect, color=colour, lw=1.8, label=name, marker="o" * (len(result.time) == 1))
+def _curves(axes: Axes, result: Sensitivities, output: Output, looks: dict[str, int]) -> None:
+    """A parameter keeps its colour and dashes from panel to panel."""
+    for name, look in looks.items():
+        dashes, colour = ("-", "--", ":", "-.")[look // len(COLOURS) % 4], COLOURS[look % len(COLOURS)]
+        effect = result[output.label, name] * result.parameter_values[result.parameters.index(name)] / 100
+        axes.plot(
+            result.time, effect, color=colour, ls=dashes, lw=1.8, label=name, marker="o" * (len(result.time) == 1)
+        )
     axes.axhline(0, color="black", lw=0.8)
     axes.set_title(f"change in {output.label} for 1% more of a parameter", loc="left")
     axes.set_xlabel("time")

@@ -55,6 +55,11 @@ def with_expressions(
             if inside := re.search(rf"(?i)\b({'|'.join(SUMMARIES)})\s*\(", inner):
                 hint = f"Give each its own quantity, as in --qoi 'top={inside[1]}(I / N)'."
                 raise InputError(Diagnostic("E406", f"`{inside[1]}` must stand around the whole of {text}", None, hint))
+            if (extreme := re.fullmatch(r"(?i)\s*max\s*\(\s*(\w+)\s*\)\s*", text)) and (
+                (only := find_variable(subject.model, extreme[1])) and not only.rank
+            ):
+                hint = f"For its largest value over time, write peak({extreme[1]})."
+                raise InputError(Diagnostic("E406", f"{text.strip()} is just `{extreme[1]}` itself", None, hint))
             is_taken = find_variable(subject.model, label) and label != text.strip()
             if is_taken or any(label == other.label for group in found.values() for other in group):
                 raise InputError(

@@ -1,9 +1,10 @@
 """Finds, for each gain, the loss that it comes from. The surer rules go first."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Literal, NamedTuple
 
-from epic.dsl.expr import Reduce, Ref
+from epic.dsl.expr import Expr, Reduce, Ref
 from epic.dsl.recovery.pots import Pot
 from epic.dsl.recovery.terms import Algebra, Monomial, Polynomial, Term, accumulate, product_of
 
@@ -29,12 +30,14 @@ class Pairing:
         self.algebra, self.pots, self.counters = algebra, list(written), counters
         self.doubts: list[Doubt] = []
         self._index: dict[Monomial, list[Pot]] = {}
+        self._lost: dict[Monomial, float] = {}
 
     def add_losses(self, losses: Iterable[tuple[Ref, Term]]) -> None:
         """Two states that lose the very same term lose it in one event, as in S + V -> C."""
         alike: dict[tuple[Monomial, float], list[Pot]] = {}
         for state, term in losses:
-            same = alike.setdefault(self.algebra.key(term), [])
+            monomial, number = key = self.algebra.key(term)
+            same, self._lost[monomial] = alike.setdefault(key, []), self._lost.get(monomial, 0) + number
             if joint := next((pot for pot in same if state not in pot.sources), None):
                 joint.changes.append((state, -1.0))
             else:
@@ -134,7 +137,13 @@ class Pairing:
         if len(sums) != 1 or not self.algebra.parts(sums[0]):
             return False
         members = self.algebra.population(sums[0])
-        return members is not None and state in members
+        return members is not None and state in members and not self._is_mixing(term, sums[0], len(members))
+
+    def _is_mixing(self, term: Term, total: Expr, count: int) -> bool:
+        """In `m * (sum(I) - 3 * I[i])`, each of the three loses just what all of them gain from it."""
+        place = [factor for factor, _ in term.factors].index(total)
+        keys = [self.algebra.key(part) for part in self.algebra.distributed(term, place)]
+        return count > 1 and all(math.isclose(self._lost.get(own, 0), count * number) for own, number in keys)
 
     def _part(self, gain: Gain, deep: bool) -> bool:
         wanted = self.algebra.polynomial(gain.term, deep)

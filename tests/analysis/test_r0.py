@@ -187,3 +187,18 @@ def test_rounding_in_standard_incidence_is_no_infinite_slope():
     )
     for b in np.linspace(2, 9, 25):
         assert model.r0({"b": b}, wrt="b").r0 == pytest.approx(b / 1.00026)
+
+
+def test_the_latent_stay_infected_though_they_can_be_infected_again():
+    flows = "S -> L @ b * S * I\nL -> I @ k * L\nL -> I @ 0.4 * b * L * I\nL -> @ L\nI -> @ 2 * I\n"
+    found = epic.loads(flows + "init S = 999\ninit I = 1\nb = 0.02\nk = 0.25").r0()
+    assert (set(found.infected), found.r0) == ({"L", "I"}, pytest.approx(20 / 2 * 0.25 / 1.25))
+
+
+def test_mixing_written_as_a_sum_is_no_new_infection():
+    model = epic.loads(
+        "d/dt(S[1..3]) = -0.1 * i * S[i] * Y[i]\ninit S[1..3] = 9.99\ninit Y[1..3] = 0.01\n"
+        "d/dt(Y[1..3]) = 0.1 * i * S[i] * Y[i] - Y[i] + m * (ARRAYSUM(Y[*]) - 3 * Y[i])\nm = 0.2"
+    )
+    transitions = np.eye(3) - 0.2 * (np.ones((3, 3)) - 3 * np.eye(3))
+    assert model.r0().r0 == pytest.approx(max(np.linalg.eigvals(np.diag([1, 2, 3]) @ np.linalg.inv(transitions))))

@@ -189,3 +189,8 @@ def test_what_has_no_derivative_is_never_a_quiet_zero():
         epic.loads(SIR + "b = 0.3").sens(qoi="peak_time(I)", stop=5)
     with pytest.warns(epic.EpicWarning, match="plateau"):
         assert np.isnan(epic.loads(SIR + "b = 0.3").sens(qoi="peak_time(R)", stop=900).sensitivity[-1, -1]).all()
+
+
+def test_max_is_not_taken_for_peak():
+    with pytest.raises(epic.InputError, match=r"peak\(x\)"):
+        epic.loads("d/dt(x) = -k * x\ninit x = 1\nk = 1\nSTOPTIME = 1").sens(qoi="top=max(x)")

@@ -187,3 +187,9 @@ def test_a_long_run_reports_its_progress():
 def test_the_public_names():
     assert all(getattr(epic, name).__name__ == name for name in epic.__all__)
     assert all(issubclass(getattr(epic, name), epic.EpicError) for name in epic.__all__ if name.endswith("Error"))
+
+
+def test_an_element_that_was_set_is_put_back():
+    model = epic.loads("strata g = a, b\nstratify x by g\nk[g] = [1, 2]\n-> x @ k\nSTOPTIME = 1")
+    for params, expected in (({"k[b]": 5}, [1, 5]), ({"k[a]": 3}, [3, 2]), ({"k": 7, "k[a]": 4}, [4, 7]), ({}, [1, 2])):
+        assert model.run(params)["x"][-1] == pytest.approx(expected)
