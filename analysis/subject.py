@@ -22,6 +22,9 @@ class Subject:
         self.written, self.model, self.simulator = written, model, Simulator(written, model)
         self._prepared: dict[Hashable, Any] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Subject, (self._source, self._stored, self.written, self.model)
+
     def prepared(self, key: Hashable, make: Callable[[], T]) -> T:
         found: T | None = self._prepared.get(key)
         if found is None:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from epic.analysis.sens.identify import Identifiability
     from epic.analysis.sens.result import Sensitivities
     from epic.api.flows import Flows
+    from epic.runtime.ensemble.result import Ensemble
 
 Params = Mapping[str, Any] | str | PathLike[str] | None
 Names = str | Iterable[str] | None
@@ -123,6 +124,7 @@ class Model:
         seed: int | None = None,
         runs: int | None = None,
         jobs: int | None = None,
+        cluster: Any = None,
         select: Names = None,
         progress: Callable[[float], None] | None = None,
     ) -> Result:
@@ -134,10 +136,90 @@ class Model:
         `progress` is called now and then with the share of the run that is done.
         """
         options = Options(times, start, stop, step, dt, method, rtol, atol, max_steps, seed, runs, jobs)
-        result = self._simulator.run(_as_mapping(params), options, split_names(select), progress)
+        if runs is not None:
+            result = self._many({}, params, options, select, None, False, cluster, progress).as_result()
+        elif cluster is not None:
+            raise InputError(Diagnostic("E406", "a cluster is for many runs, so it needs `runs`"))
+        else:
+            result = self._simulator.run(_as_mapping(params), options, split_names(select), progress)
         if result.warnings:
             _warn(result.warnings)
         return result
+
+    def ensemble(
+        self,
+        members: Mapping[str, Any],
+        params: Params = None,
+        *,
+        select: Names = None,
+        wrt: Names = None,
+        final: bool = False,
+        runs: int | None = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+        cluster: Any = None,
+        stream: bool = False,
+        progress: Callable[[float], None] | None = None,
+        **run: Unpack[RunOptions],
+    ) -> "Ensemble":
+        """Solves the model once for each member. `members` maps names to values, with the member as the first axis.
+
+        `params` hold for all members. `wrt` adds the derivatives with respect to those parameters. `final` keeps only
+        the last time. `cluster` is a Dask client, or the address of a scheduler. With `stream`, a large ensemble is
+        not held in memory, but solved chunk by chunk as it is saved or summed up.
+        """
+        options = _options(run)._replace(seed=seed, runs=runs, jobs=jobs)
+        return self._many(members, params, options, select, wrt, final, cluster, progress, stream).announced()
+
+    def sweep(
+        self,
+        vary: Mapping[str, Any] | Iterable[str] | str,
+        params: Params = None,
+        *,
+        samples: int | None = None,
+        select: Names = None,
+        wrt: Names = None,
+        final: bool = False,
+        runs: int | None = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+        cluster: Any = None,
+        stream: bool = False,
+        progress: Callable[[float], None] | None = None,
+        **run: Unpack[RunOptions],
+    ) -> "Ensemble":
+        """The ensemble of every combination of some values, as `epic sweep` makes it.
+
+        `vary` has texts as on the command line, such as "beta=0:48:5"; or maps names to lists of values.
+        """
+        from epic.analysis.sweep import sweep_members
+        from epic.analysis.vary import read_vary
+
+        params = _as_mapping(params)
+        members, grid, samples, seed = sweep_members(self._subject, read_vary(vary), params, samples, seed)
+        options = _options(run)._replace(seed=seed, runs=runs, jobs=jobs)
+        many = self._many(members, params, options, select, wrt, final, cluster, progress, stream, grid, samples)
+        return many.announced()
+
+    def _many(
+        self,
+        members: Mapping[str, Any],
+        params: Params,
+        options: Options,
+        select: Names,
+        wrt: Names,
+        final: bool,
+        cluster: Any,
+        progress: Callable[[float], None] | None,
+        *form: Any,
+    ) -> "Ensemble":
+        from epic.api.many import engine_for
+        from epic.runtime.ensemble.result import Ensemble
+
+        asked = split_names(select), split_names(wrt), final
+        return Ensemble(
+            engine_for(self._subject, members, _as_mapping(params), options, *asked, cluster, progress), *form
+        )
 
     def sens(
         self,

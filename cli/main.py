@@ -10,6 +10,7 @@ from epic.cli.identify import identify
 from epic.cli.r0 import r0
 from epic.cli.run import run
 from epic.cli.sens import sens
+from epic.cli.sweep import sweep
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -24,5 +25,5 @@ def main(debug: bool) -> None:
     """
 
 
-for command in (check, run, sens, r0, equilibria, bifurcate, identify, convert):
+for command in (check, run, sweep, sens, r0, equilibria, bifurcate, identify, convert):
     main.add_command(command)

@@ -15,6 +15,7 @@ from epic.cli.common import (
     output_options,
     solver_options,
 )
+from epic.cli.many import deliver, engine_options, report_seed
 from epic.cli.progress import progress_bar
 
 
@@ -23,12 +24,9 @@ from epic.cli.progress import progress_bar
 @solver_options
 @max_steps_option
 @names_option("--select", "The variables to report, in place of the states and outputs.")
-@click.option(
-    "--seed", type=int, help="For gillespie, tau, or a model that draws. By default one is drawn and reported."
+@engine_options(
+    "Run it N times, and add the column `run`.", "With --runs: the mean, sd, median and 95% range in place of each run."
 )
-@click.option("--runs", type=int, metavar="N", help="Run it N times, and add the column `run`.")
-@click.option("--summary", is_flag=True, help="With --runs: the mean, sd, median and 95% range in place of each run.")
-@click.option("--jobs", type=int, metavar="N", help="Threads for the runs.  [default: all cores]")
 @output_options("the curves")
 def run(
     model: "epic.Model",
@@ -49,27 +47,46 @@ def run(
     """
     from epic.runtime import export
 
-    if summary and options["runs"] is None:
-        raise click.UsageError("--summary needs --runs")
+    for flag in ["summary"] * summary + ["cluster"] * bool(options["cluster"]):
+        if options["runs"] is None:
+            raise click.UsageError(f"--{flag} needs --runs")
     check_destinations(output, plot)
+    if options["runs"] is not None:
+        _run_many(model, params, output, plot, as_json, summary, options)
+        return
     with progress_bar() as progress:
         result = model.run(params, progress=progress, **options)
-    if result.seed != options["seed"]:
-        click.echo(f"To repeat this run, pass --seed {result.seed}", err=True)
-    extinction = result.extinction() if result.runs else None
-    table = result.summary() if summary else result
+    report_seed(result.seed, options["seed"])
     if output:
-        table.save(output)
+        result.save(output)
     if plot:
         result.plot(plot)
     if as_json:
-        export.write_json(table, sys.stdout, {"extinction": extinction._asdict()} if extinction and summary else {})
+        export.write_json(result, sys.stdout)
     elif sys.stdout.isatty():
         from epic.cli.terminal import show_result
 
         show_result(result, (output, plot))
     elif not output:
-        export.write_delimited(table, sys.stdout)
-    if extinction:
+        export.write_delimited(result, sys.stdout)
+
+
+def _run_many(
+    model: "epic.Model",
+    params: dict[str, Any],
+    output: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    summary: bool,
+    options: dict[str, Any],
+) -> None:
+    with progress_bar() as progress:
+        many = model.ensemble({}, params, stream=True, progress=progress, **options)
+        has_terminal = deliver(many, options["seed"], summary, output, plot, as_json)
+    if has_terminal:
+        from epic.cli.terminal import show_result
+
+        show_result(many.summary().curves("median"), (output, plot), many.summary().count)
+    if extinction := many.extinction():
         sys.stdout.flush()
         click.echo(extinction, err=True)

@@ -20,7 +20,8 @@ _ROWS, _CURVES, _COLUMN_WIDTH = 11, 6, 14
 _COLOURS = ["blue", "red", "green", "magenta", "yellow", "cyan"]
 
 
-def show_result(result: "epic.Result", written: Sequence[Path | None]) -> None:
+def show_result(result: "epic.Result", written: Sequence[Path | None], runs: int = 0) -> None:
+    """With `runs`, the result is their median."""
     console = Console(highlight=False, markup=False)
     every = ("time", *result.elements)
     columns = every[: max(2, console.width // _COLUMN_WIDTH)]
@@ -28,7 +29,7 @@ def show_result(result: "epic.Result", written: Sequence[Path | None]) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for column in columns:
         table.add_column(Text(column), justify="right", overflow="fold")
-    curves = [result.time, *(_typical(result, column) for column in columns[1:])]
+    curves = [result.time, *(result[column] for column in columns[1:])]
     for row in rows:
         table.add_row(*(number(float(curve[row])) for curve in curves))
     console.print(table)
@@ -37,8 +38,8 @@ def show_result(result: "epic.Result", written: Sequence[Path | None]) -> None:
     shown = f"{len(rows)} of {counted(len(result.time), 'row')}"
     if len(columns) < len(every):
         shown += f" and {len(columns)} of {len(every):,} columns"
-    if result.runs:
-        shown += f", as the median of {counted(result.runs, 'run')}"
+    if runs:
+        shown += f", as the median of {counted(runs, 'run')}"
     console.print(f"\n{shown}. {where_to(written)}", style="dim")
 
 
@@ -48,15 +49,11 @@ def where_to(written: Sequence[Path | None]) -> str:
     return "Save them all with -o FILE, or draw them with --plot FILE."
 
 
-def _typical(result: "epic.Result", name: str) -> Floats:
-    return np.asarray(np.median(result[name], axis=0)) if result.runs else result[name]
-
-
 def _curves(result: "epic.Result") -> dict[str, Floats]:
     """Arrays that would crowd the chart are drawn as their totals."""
-    curves = {column: _typical(result, column) for column in result.elements[:_CURVES]}
+    curves = {column: result[column] for column in result.elements[:_CURVES]}
     if len(result.elements) > _CURVES:
-        totals = ((name, _typical(result, name).reshape(len(result.time), -1)) for name in result.names[:_CURVES])
+        totals = ((name, result[name].reshape(len(result.time), -1)) for name in result.names[:_CURVES])
         curves = {f"sum({name})" if values.shape[1] > 1 else name: values.sum(axis=1) for name, values in totals}
     return curves
 

@@ -37,7 +37,6 @@ class JumpRoutines:
             "CHANNELS": self.layout.results.size - 1,
             "CHANGES": sum(boxes.size(extents[flow.rate]) * len(flow.changes) for flow in program.plan.flows),
             "WINDOWS": len(self.model.windows),
-            "WATCHES": int(not all(event.is_timed for event in self.model.events)),
             "SMOOTH": int(reads_time(program.rates)),
             "LEAPS": int(solver == "tau"),
             "BOUNDED": int(bool(program.nodes)),

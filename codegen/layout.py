@@ -41,6 +41,10 @@ class Layout:
         constants = [*plan.inputs, *(statement.target for statement in plan.constants)]
         checks = [check.target for own in plan.checks.values() for check in own]
         self.kept = Region([*states, *constants, *checks, *plan.model.held, *stepwise], extents, len(states))
+        fixed = {*states, *constants, *checks}
+        self.first_changing = min(
+            (at for name, at in self.kept.offsets.items() if name not in fixed), default=self.kept.size
+        )
         self.history = Region(program.remembered, extents, len(program.remembered))
         moving = [statement.target for statement in (*plan.start, *program.per_step)]
         outside = {"", *states, *plan.model.held, *self.rates}

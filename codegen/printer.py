@@ -5,13 +5,14 @@ from collections.abc import Collection, Sequence
 
 from epic.codegen.layout import Layout
 from epic.dsl import boxes
+from epic.dsl.boxes import Box
 from epic.dsl.distributions import DRAW, is_draw
 from epic.dsl.expr import Call, Expr, Index, Locate, Loop, Num, Past, Reduce, Ref, Root, Time
 from epic.dsl.functions import COMPARISONS, IDENTITIES, LOGICAL, OF_THE_RUN
 from epic.dsl.passes.program import Program
 
-_OPERATORS = {"add": "+", "mul": "*", "div": "/", "and": "&&", "or": "||"}
-_RELATIONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
+OPERATORS = {"add": "+", "mul": "*", "div": "/", "and": "&&", "or": "||"}
+RELATIONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 
 
 def number(value: float) -> str:
@@ -33,20 +34,28 @@ class Printer:
     def local_name(self, name: str) -> str:
         return f"v{self.layout.scratch.offsets[name]}"
 
-    def place(self, ref: Ref) -> str:
+    def address(self, ref: Ref) -> tuple[str, int]:
+        """The block that holds a variable, and where it starts in that."""
         layout = self.layout
         if ref.name in layout.states.offsets:
-            return f"{self.y}[{self.offset(ref, layout.states.offsets[ref.name])}]"
+            return self.y, layout.states.offsets[ref.name]
         if ref.name in layout.rates:
-            return f"dy[{self.offset(ref, layout.rates[ref.name])}]"
+            return "dy", layout.rates[ref.name]
         if ref.name not in self.local:
-            return f"c[{self.offset(ref, layout.kept.offsets[ref.name])}]"
-        if ref.indices:
-            return f"{self.scratch}[{self.offset(ref, layout.scratch.offsets[ref.name])}]"
-        return self.local_name(ref.name)
+            return "c", layout.kept.offsets[ref.name]
+        return self.scratch, layout.scratch.offsets[ref.name]
+
+    def extents_of(self, ref: Ref) -> Box:
+        return self.program.extents[ref.name]
+
+    def place(self, ref: Ref) -> str:
+        block, start = self.address(ref)
+        if block == self.scratch and not ref.indices:
+            return self.local_name(ref.name)
+        return f"{block}[{self.offset(ref, start)}]"
 
     def offset(self, ref: Ref, start: int) -> str:
-        box, terms = self.program.extents[ref.name], []
+        box, terms = self.extents_of(ref), []
         for index, (low, _), stride in zip(ref.indices, box, boxes.strides(box), strict=True):
             start -= low * stride
             if isinstance(index, Num):
@@ -68,7 +77,7 @@ class Printer:
             case Call(op="add" | "mul" | "neg"):
                 parts = [part for arg in node.args if (part := self._integer_arithmetic(arg))]
                 if len(parts) == len(node.args):
-                    return f"(-{parts[0]})" if node.op == "neg" else f"({f' {_OPERATORS[node.op]} '.join(parts)})"
+                    return f"(-{parts[0]})" if node.op == "neg" else f"({f' {OPERATORS[node.op]} '.join(parts)})"
         return None
 
     def settled(self, node: Expr) -> str:
@@ -80,9 +89,9 @@ class Printer:
             case Call(op="not"):
                 return f"(!{self.condition(node.args[0])})"
             case Call(op="and" | "or", args=(left, right)):
-                return f"({self.condition(left)} {_OPERATORS[node.op]} {self.condition(right)})"
+                return f"({self.condition(left)} {OPERATORS[node.op]} {self.condition(right)})"
             case Call(args=(left, right)) if node.op in COMPARISONS:
-                return f"({self.value(left)} {_RELATIONS[node.op]} {self.value(right)})"
+                return f"({self.value(left)} {RELATIONS[node.op]} {self.value(right)})"
         return f"({self.value(node)} != 0)"
 
     def loop(self, loop: Loop, direction: int = 1) -> str:
@@ -153,4 +162,4 @@ class Printer:
     def applied(self, op: str, args: Sequence[str]) -> str:
         if op == "neg":
             return f"(-{args[0]})"
-        return f"({f' {_OPERATORS[op]} '.join(args)})" if op in _OPERATORS else f"real_{op}({', '.join(args)})"
+        return f"({f' {OPERATORS[op]} '.join(args)})" if op in OPERATORS else f"real_{op}({', '.join(args)})"

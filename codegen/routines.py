@@ -48,18 +48,7 @@ def store(printer: Printer, statement: Statement) -> Code:
     return [f"{printer.place(statement.element)} = {printer.value(statement.value)};"] if statement.target else []
 
 
-def _assignment(printer: Printer, statement: Statement) -> Code:
-    value = statement.value
-    if not isinstance(value, Reduce) or not _runs_across_rows(statement, value):
-        return over_elements(printer, statement, store(printer, statement))
-    # Each element still adds its terms in order, but all elements advance together, which vectorises.
-    total = printer.place(statement.element)
-    clear = over_elements(printer, statement, [f"{total} = {printer.literal(IDENTITIES[value.op])};"])
-    gather = over_elements(printer, statement, [f"{total} = {printer.gathered(value, total)};"])
-    return clear + block(printer.loop(value.loop), gather)
-
-
-def _runs_across_rows(statement: Statement, total: Reduce) -> bool:
+def runs_across_rows(statement: Statement, total: Reduce) -> bool:
     if statement.directions or not statement.box or free_counters(total.loop.low) | free_counters(total.loop.high):
         return False
     parts = (part for part in walk(total.body) if isinstance(part, Ref) and len(part.indices) > 1)
@@ -73,6 +62,19 @@ class Routines:
 
     def local(self, statements: Iterable[Statement]) -> dict[str, None]:
         return dict.fromkeys(s.target for s in statements if s.target in self.layout.scratch.offsets)
+
+    def printer(self, statements: Sequence[Statement]) -> Printer:
+        return Printer(self.program, self.layout, self.local(statements))
+
+    def assignment(self, printer: Printer, statement: Statement) -> Code:
+        value = statement.value
+        if not isinstance(value, Reduce) or not runs_across_rows(statement, value):
+            return over_elements(printer, statement, store(printer, statement))
+        # Each element still adds its terms in order, but all elements advance together, which vectorises.
+        total = printer.place(statement.element)
+        clear = over_elements(printer, statement, [f"{total} = {printer.literal(IDENTITIES[value.op])};"])
+        gather = over_elements(printer, statement, [f"{total} = {printer.gathered(value, total)};"])
+        return clear + block(printer.loop(value.loop), gather)
 
     def _moving(self, statements: Iterable[Statement]) -> dict[str, None]:
         return self.local(s for s in statements if self.program.stages.get(s.target, Stage.STATE) > Stage.SEGMENT)
@@ -91,23 +93,27 @@ class Routines:
         return code
 
     def rates(self) -> Code:
-        printer = Printer(self.program, self.layout, self.local(self.program.rates))
+        printer = self.printer(self.program.rates)
         printer.fuses = (
             self.program.adaptive and not self.program.plan.model.jumps
         )  # a rate of 0 must not become -1e-17
         statements = (s._replace(value=fused(s.value)) if printer.fuses else s for s in self.program.rates)
-        return declarations(printer) + [line for statement in statements for line in _assignment(printer, statement)]
+        return declarations(printer) + [
+            line for statement in statements for line in self.assignment(printer, statement)
+        ]
 
     def plain(self, statements: Sequence[Statement]) -> Code:
-        printer = Printer(self.program, self.layout, self.local(statements))
-        return declarations(printer) + [line for statement in statements for line in _assignment(printer, statement)]
+        printer = self.printer(statements)
+        return declarations(printer) + [
+            line for statement in statements for line in self.assignment(printer, statement)
+        ]
 
     def row(self, statements: Sequence[Statement], row: Region) -> Code:
         """Runs the statements, then lays the variables of a region out in `row`."""
-        printer, code = Printer(self.program, self.layout, self.local(statements)), self.plain(statements)
+        printer, code = self.printer(statements), self.plain(statements)
         for name, start in row.offsets.items():
             copy = Statement(name, self.program.extents[name], Ref(name))
-            body = [f"row[{printer.offset(copy.element, start)}] = {printer.place(copy.element)};"]
+            body = [f"row[{printer.offset(copy.element, start)}] = {printer.value(copy.element)};"]
             code += over_elements(printer, copy, body)
         return code
 
@@ -158,17 +164,17 @@ class Routines:
     def linearise(self) -> tuple[Code, int]:
         """Lists the Jacobian's edges; also returns how many nodes there are. jacobian.h explains both."""
         statements = self.program.own_rates
-        printer = Printer(self.program, self.layout, self.local(statements))
+        printer = self.printer(statements)
         active = {*self.layout.states.offsets, *printer.local}
         code, nodes = declarations(printer), max(1, self.layout.own_size) + 1
         for statement in statements:
             terms = differential(statement.value, active)
-            edges = [line for term in terms for line in self._edge(printer, statement, term)]
+            edges = [line for term in terms for line in self.edge(printer, statement, term)]
             if statement.target in self.layout.rates:
                 row = printer.offset(statement.element, self.layout.rates[statement.target])
                 body = [f"SPARE const count node = {row};", *edges]
             else:
-                remember = f"{self._node(printer, statement.element)} = node;"
+                remember = f"{self.node(printer, statement.element)} = node;"
                 body = [
                     f"const count node = {'nodes++' if terms else -1};",
                     *edges,
@@ -179,14 +185,14 @@ class Routines:
             code += over_elements(printer, statement, body if statement.box else block("", body))
         return code, nodes
 
-    def _node(self, printer: Printer, source: Ref | Time) -> str:
+    def node(self, printer: Printer, source: Ref | Time) -> str:
         if isinstance(source, Time):
             return "OWN"
         if source.name in self.layout.states.offsets:
             return printer.offset(source, self.layout.states.offsets[source.name])
         return f"node_of[{printer.offset(source, self.layout.scratch.offsets[source.name])}]"
 
-    def _edge(self, printer: Printer, statement: Statement, term: Term) -> Code:
+    def edge(self, printer: Printer, statement: Statement, term: Term) -> Code:
         scope, weight = term.scope, term.weight
         changing = self._changing_conditions(scope)
         if changing and is_safe(term.source, statement.loops + scope, self.program.extents):
@@ -194,7 +200,7 @@ class Routines:
             scope = scope[: -len(changing)]
             for condition in reversed(changing):
                 weight = call("if", condition, weight, ZERO)
-        edge = f"add_edge(run, node, {self._node(printer, term.source)}, {printer.value(weight)});"
+        edge = f"add_edge(run, node, {self.node(printer, term.source)}, {printer.value(weight)});"
         return within(printer, scope, [edge])
 
     def _changing_conditions(self, scope: Scope) -> Sequence[Expr]:

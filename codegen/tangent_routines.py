@@ -2,6 +2,7 @@
 
 from epic.codegen.printer import Printer
 from epic.codegen.routines import Code, Routines, block, declarations, over_elements, store, within
+from epic.dsl.boxes import Box
 from epic.dsl.expr import ONE, ZERO, Call, Expr, Index, Locate, Past, Ref, Time, call, div, sub
 from epic.dsl.functions import COMPARISONS
 from epic.dsl.model import MOMENT, is_tangent, tangent_name
@@ -12,7 +13,7 @@ from epic.dsl.passes.tangents import along
 _SLOPE = "slope of#"
 
 
-class _SlopePrinter(Printer):
+class SlopePrinter(Printer):
     """Also knows the derivatives along one direction, in which the time moves by `dt` and the states by `v`."""
 
     def of(self, node: Ref | Time | Past) -> Expr:
@@ -21,14 +22,18 @@ class _SlopePrinter(Printer):
         moves = isinstance(node, Ref) and (node.name in self.local or node.name in self.layout.states.offsets)
         return Ref(_SLOPE + node.name, node.indices) if moves and isinstance(node, Ref) else ZERO
 
-    def place(self, ref: Ref) -> str:
-        own = Ref(ref.name.removeprefix(_SLOPE), ref.indices)
-        if own.name == ref.name:
-            return super().place(ref)
-        block, region = (
-            ("v", self.layout.states) if own.name in self.layout.states.offsets else ("dw", self.layout.scratch)
+    def address(self, ref: Ref) -> tuple[str, int]:
+        name, layout = ref.name.removeprefix(_SLOPE), self.layout
+        if name == ref.name:
+            return super().address(ref)
+        return (
+            ("v", layout.states.offsets[name])
+            if name in layout.states.offsets
+            else ("dw", layout.scratch.offsets[name])
         )
-        return f"{block}[{self.offset(own, region.offsets[own.name])}]"
+
+    def extents_of(self, ref: Ref) -> Box:
+        return self.program.extents[ref.name.removeprefix(_SLOPE)]
 
     def with_slope(self, statement: Statement) -> Code:
         """A rate is replaced by its slope. Another slope comes first, while an array still has its old element."""
@@ -38,6 +43,11 @@ class _SlopePrinter(Printer):
         if statement.target in self.layout.rates:
             return store(self, slope)
         return store(self, slope._replace(target=_SLOPE + statement.target)) + store(self, statement)
+
+
+def slopes(printer: SlopePrinter) -> Code:
+    bodies = (over_elements(printer, statement, printer.with_slope(statement)) for statement in printer.program.rates)
+    return declarations(printer) + [line for body in bodies for line in body]
 
 
 def _gap(latch: Latch) -> Expr:
@@ -62,28 +72,18 @@ class TangentRoutines:
         offsets = self.layout.kept.offsets
         slots = [latch.slot.name for latch in self.routines.latches]
         first = min(map(offsets.__getitem__, slots), default=self.layout.kept.size)
-        return {
-            "ARRAYS": len(self.starts),
-            "MOMENT": offsets[MOMENT],
-            "FIRST_LATCH": first,
-            "KEPT": self.layout.kept.size,
-        }
+        return {"ARRAYS": len(self.starts), "MOMENT": offsets[MOMENT], "FIRST_LATCH": first}
 
     def bodies(self, with_slopes: bool) -> dict[str, Code]:
         found = {"starts": [", ".join(map(str, [*self.starts, self.layout.own_size]))]}
         if with_slopes:
-            found["slopes"] = self._slopes()
+            found["slopes"] = slopes(SlopePrinter(self.program, self.layout, self.routines.local(self.program.rates)))
         if self.program.adaptive:
             found["timing"], found["peaks"] = self._timing(), self.routines.plain(self.program.peaks)
         return found
 
-    def _slopes(self) -> Code:
-        printer = _SlopePrinter(self.program, self.layout, self.routines.local(self.program.rates))
-        bodies = (over_elements(printer, statement, printer.with_slope(statement)) for statement in self.program.rates)
-        return declarations(printer) + [line for body in bodies for line in body]
-
     def _timing(self) -> Code:
-        printer = _SlopePrinter(self.program, self.layout, self.routines.local(self.program.timing))
+        printer = SlopePrinter(self.program, self.layout, self.routines.local(self.program.timing))
         code = declarations(printer)
         for statement in self.program.timing:
             body = [line for latch in statement.latches for line in self._latch(printer, latch)]
@@ -93,7 +93,7 @@ class TangentRoutines:
             )
         return code
 
-    def _latch(self, printer: _SlopePrinter, latch: Latch) -> Code:
+    def _latch(self, printer: SlopePrinter, latch: Latch) -> Code:
         """With no cause to fill in, pins the latch if it is about to change. Else frees it if it goes with that."""
         gap, pin = _gap(latch), self.routines.pin(printer, latch)
         moved = tangent(gap, along(Index("p"), lambda name: tangent_name(name) in self.program.extents, False))

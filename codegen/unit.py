@@ -1,6 +1,7 @@
 """One file of C: a model's routines with the loop of one solver."""
 
 import functools
+from collections.abc import Collection
 from hashlib import sha256
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from epic.dsl.expr import Call, Past, Root, walk
 from epic.dsl.passes.program import Program
 
 HEADERS = Path(__file__).with_name("c")
-_TEMPLATE = Path(__file__).with_name("templates") / "unit.c.jinja"
+_TEMPLATES = Path(__file__).with_name("templates")
 
 # The header that holds each solver's loop.
 SOLVERS = {
@@ -29,11 +30,13 @@ SOLVERS = {
 }
 _ORDERS = {"map": 0, "euler": 1, "rk2": 2, "rk4": 4}
 _LONG_CODE = 100_000
+_MOST_STATES_IN_LANES, _MOST_CHANNELS = 2000, 1000
 
 
 @functools.cache
-def _fixed_text_digest() -> str:
-    return sha256(b"".join(path.read_bytes() for path in (_TEMPLATE, *sorted(HEADERS.glob("*.h"))))).hexdigest()
+def fixed_text_digest() -> str:
+    paths = sorted([*_TEMPLATES.glob("*.jinja"), *HEADERS.glob("*.h")])
+    return sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 def has_shadow(program: Program) -> bool:
@@ -43,9 +46,12 @@ def has_shadow(program: Program) -> bool:
 
 
 class Unit:
-    """`key` tells the C apart from any other without rendering it, so that a cached run needs no Jinja."""
+    """`key` tells the C apart from any other without rendering it, so that a cached run needs no Jinja.
 
-    def __init__(self, program: Program, layout: Layout, solver: str) -> None:
+    With `shared`, which names what the members of an ensemble have in common, it has the solver's loop in lanes.
+    """
+
+    def __init__(self, program: Program, layout: Layout, solver: str, shared: Collection[str] | None = None) -> None:
         routines = Routines(program, layout)
         bodies = {
             "set_up": routines.setup(),
@@ -76,7 +82,10 @@ class Unit:
             "HAS_DELAYS": int(any(isinstance(part, Past) for part in parts) or bool(program.remembered)),
             "HAS_DRAWS": int(any(map(is_draw, parts))),
             "HAS_ROOTS": int(any(isinstance(part, Root) for part in parts)),
+            "KEPT": layout.kept.size,
+            "IN_LANES": int(shared is not None),
             "EVENTS": len(program.firings),
+            "WATCHES": int(not all(event.is_timed for event in program.plan.model.events)),
             "HAS_SHARES": int(any(isinstance(part, Call) and part.op == "share" for part in parts)),
             "JUMPS": int(program.plan.model.jumps),
             "BOUNDED": 0,
@@ -95,7 +104,7 @@ class Unit:
         self.nodes = 0
         if solver in ("stiff", "lsoda", "point"):
             bodies["linearise"], self.nodes = routines.linearise()
-            sizes["NODES"] = self.nodes
+            sizes["NODES"], sizes["SPARSE"] = self.nodes, int(layout.own_size > 24 or self.nodes > 10_000)
         if program.plan.directions:
             from epic.codegen.tangent_routines import TangentRoutines
 
@@ -110,14 +119,55 @@ class Unit:
             sizes |= jumps.sizes(solver)
         is_even = program.adaptive and solver in _ORDERS
         texts = {name: "\n  ".join(body) for name, body in bodies.items()}
-        self._context = {"sizes": sizes, "bodies": texts, "solver": "even.h" if is_even else SOLVERS[solver]}
+        lanes = {} if shared is None else _in_lanes(program, layout, solver, sizes, shared)
+        header = "even.h" if is_even else SOLVERS[solver]
+        self._context = {"sizes": sizes, "bodies": texts, "lanes": lanes, "solver": header}
         # Straight code gains nothing from the loop optimiser, whose time grows faster than the code does.
-        self.worth_vectorising = not sizes["INLINE_RATES"] and sum(map(len, texts.values())) < _LONG_CODE
-        self.key = repr(self._context) + _fixed_text_digest()
+        self.worth_vectorising = (bool(lanes) or not sizes["INLINE_RATES"]) and sum(
+            map(len, texts.values())
+        ) < _LONG_CODE
+        self.key = repr(self._context) + fixed_text_digest()
 
     def text(self) -> str:
         import jinja2
 
-        template = _TEMPLATE.read_text(encoding="utf-8")
-        options = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
-        return options.from_string(template).render(self._context)
+        options = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(_TEMPLATES),
+            trim_blocks=True,
+            keep_trailing_newline=True,
+            undefined=jinja2.StrictUndefined,
+        )
+        return options.get_template("unit.c.jinja").render(self._context)
+
+
+class OneByOne:
+    """The unit that takes the members of a batch through any model's own loop."""
+
+    worth_vectorising = False
+
+    @property
+    def key(self) -> str:
+        return self.text() + fixed_text_digest()
+
+    def text(self) -> str:
+        return '#include "one_by_one.h"\n'
+
+
+def _in_lanes(
+    program: Program, layout: Layout, solver: str, sizes: dict[str, int], shared: Collection[str]
+) -> dict[str, str]:
+    from epic.codegen.lane_printer import NotInLanes
+    from epic.codegen.lane_routines import LaneRoutines
+
+    obstacles = {
+        "this method": solver in ("lsoda", "tau"),
+        "a delay": sizes["HAS_DELAYS"],
+        "rates that are many, or change with time": sizes["BOUNDED"] or sizes.get("CHANNELS", 0) > _MOST_CHANNELS,
+        "an incidence with a period": sizes.get("WINDOWS"),
+        "a sparse Jacobian": solver == "stiff" and sizes["SPARSE"],
+        "its size": sizes["N"] > _MOST_STATES_IN_LANES,
+    }
+    for reason in (reason for reason, holds in obstacles.items() if holds):
+        raise NotInLanes(reason)
+    bodies = LaneRoutines(program, layout, shared).bodies(solver)
+    return {name: "\n  ".join(body) for name, body in bodies.items()}

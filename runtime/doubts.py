@@ -16,7 +16,7 @@ from epic.runtime.solve import Progress, Solution, solve
 
 # A fixed step is too coarse when halving it moves a state by this share of its peak.
 COARSE = 0.01
-_TOO_FEW_STEPS_TO_TELL = 8
+TOO_FEW_STEPS_TO_TELL = 8
 
 
 def _state_name(space: Workspace, position: int) -> str:
@@ -35,7 +35,7 @@ def coarse_step(
     # Where the equations read the step, as PULSE does, Euler's method at half of it solves another model.
     if not has_shadow(program) or (settings.method == "euler" and space.kernel.reads_step):
         return
-    if space.now.doubt <= COARSE and space.now.steps >= _TOO_FEW_STEPS_TO_TELL:
+    if space.now.doubt <= COARSE and space.now.steps >= TOO_FEW_STEPS_TO_TELL:
         return
     dt = min(settings.dt, settings.times[-1] - settings.start)
     if not dt:

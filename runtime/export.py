@@ -41,8 +41,11 @@ def write_json(result: Tabular, stream: TextIO, report: Mapping[str, Any] = {}) 
     """An object with a list for each column. JSON has no NaN or infinity, so those are null."""
     import json
 
-    columns = zip(result.columns, zip(*result.rows(), strict=True), strict=True)
-    json.dump({name: [None if _is_odd(x) else x for x in values] for name, values in columns} | dict(report), stream)
+    columns: list[list[Any]] = [[] for _ in result.columns]
+    for row in result.rows():
+        for column, cell in zip(columns, row, strict=True):
+            column.append(None if _is_odd(cell) else cell)
+    json.dump(dict(zip(result.columns, columns, strict=True)) | dict(report), stream)
     stream.write("\n")
 
 

@@ -1,13 +1,12 @@
 """How many of a stochastic model's runs lose the infection."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from epic.dsl.diagnostics import listing
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
 
 
 class Extinction(NamedTuple):
@@ -30,22 +29,29 @@ class Extinction(NamedTuple):
         return f"{text} Half of those runs have died out by time {self.median_time:g}."
 
 
-def extinction(infected: tuple[str, ...], times: "NDArray[np.float64]", counts: "NDArray[np.float64]") -> Extinction:
-    """`counts` has the number of infected, by run and time. The interval is Wilson's."""
-    import numpy as np
+class Tally:
+    """Gathers runs chunk by chunk."""
 
-    is_clear, runs, z = counts == 0, len(counts), 1.959964
-    chance = float(is_clear[:, -1].mean())
-    middle = (chance + z * z / (2 * runs)) / (1 + z * z / runs)
-    reach = z * math.sqrt(chance * (1 - chance) / runs + z * z / (4 * runs * runs)) / (1 + z * z / runs)
-    clear_rows = np.logical_and.accumulate(is_clear[is_clear[:, -1], ::-1], axis=1).sum(axis=1)
-    median = float(np.quantile(times[len(times) - clear_rows], 0.5, method="inverted_cdf")) if chance else None
-    return Extinction(
-        infected,
-        chance,
-        max(0.0, middle - reach),
-        min(1.0, middle + reach),
-        float(times[-1]),
-        tuple(is_clear.mean(0).tolist()),
-        median,
-    )
+    def __init__(self, infected: tuple[str, ...], times: NDArray[np.float64]) -> None:
+        self._infected, self._times, self._runs = infected, times, 0
+        self._clear, self._clear_from = np.zeros((2, len(times)), np.int64)
+
+    def add(self, counts: NDArray[np.float64]) -> None:
+        """The number of infected, by run and time."""
+        is_clear = counts == 0
+        clear_rows = np.logical_and.accumulate(is_clear[is_clear[:, -1], ::-1], axis=1).sum(axis=1)
+        self._clear_from += np.bincount(len(self._times) - clear_rows, minlength=len(self._times))
+        self._clear += is_clear.sum(axis=0)
+        self._runs += len(counts)
+
+    def extinction(self) -> Extinction | None:
+        """The interval is Wilson's."""
+        runs, z, extinct = self._runs, 1.959964, int(self._clear[-1])
+        if not runs:
+            return None
+        chance = extinct / runs
+        middle = (chance + z * z / (2 * runs)) / (1 + z * z / runs)
+        reach = z * math.sqrt(chance * (1 - chance) / runs + z * z / (4 * runs * runs)) / (1 + z * z / runs)
+        median = float(self._times[self._clear_from.cumsum().searchsorted(extinct / 2)]) if extinct else None
+        low, high, over_time = max(0.0, middle - reach), min(1.0, middle + reach), (self._clear / runs).tolist()
+        return Extinction(self._infected, chance, low, high, float(self._times[-1]), tuple(over_time), median)

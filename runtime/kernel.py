@@ -1,6 +1,7 @@
 """A model at one size, ready to run: its compiled solvers and the memory that they work in."""
 
 import math
+import threading
 from array import array
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -58,14 +59,31 @@ class Kernel:
         parts = (part for statement in (*program.setup, *program.per_step) for part in walk(statement.value))
         self.draws = plan.model.jumps or any(map(is_draw, parts))
         self._solvers: dict[str, Solver] = {}
+        self._in_lanes: dict[tuple[str, frozenset[str]], Any] = {}
+        self._compiling = threading.Lock()
         self.idle: list[Workspace] = []  # list.pop and list.append are atomic, so threads can share this
 
     def solver(self, name: str) -> Solver:
         """Compiled on first use: `auto` builds the stiff solver only for a run that needs it."""
         if name not in self._solvers:
-            unit = Unit(self.program, self.layout, name)
-            self._solvers[name] = Solver(load_library(unit), unit.nodes)
+            with self._compiling:
+                unit = Unit(self.program, self.layout, name)
+                self._solvers.setdefault(name, Solver(load_library(unit), unit.nodes))
         return self._solvers[name]
+
+    def in_lanes(self, solver: str, varied: frozenset[str]) -> Any:
+        """The library of a solver for members that differ in these variables; None if they must go one by one."""
+        from epic.codegen.lane_printer import NotInLanes
+        from epic.codegen.lane_routines import shared_names
+
+        with self._compiling:
+            if (solver, varied) not in self._in_lanes:
+                try:
+                    unit = Unit(self.program, self.layout, solver, shared_names(self.program, self.layout, varied))
+                    self._in_lanes[solver, varied] = load_library(unit)
+                except NotInLanes:
+                    self._in_lanes[solver, varied] = None
+            return self._in_lanes[solver, varied]
 
     def workspace(self) -> "Workspace":
         try:
@@ -82,7 +100,7 @@ class Workspace:
         self.run = run = self.ffi.new("epic_run *")
         self.now = run.now
         self._owned: dict[str, Any] = {}
-        self._memories: dict[str, Any] = {}
+        self._memories: dict[Any, Any] = {}
         self._changed: list[tuple[int, float | bytes]] = []  # places in `kept`, with what they held before
         self.pattern: Any = None
         size = kernel.layout.kept.size + 1
@@ -112,6 +130,12 @@ class Workspace:
             self._memories[name] = library, self.allocate(name, "char", library.epic_memory_size())
         library, self.run.memory = self._memories[name]
         return library
+
+    def lanes_for(self, library: Any) -> Any:
+        """The memory of a library's lanes."""
+        if id(library) not in self._memories:
+            self._memories[id(library)] = self.allocate(f"lanes {id(library)}", "char", library.epic_lanes_size())
+        return self._memories[id(library)]
 
     def make_room_for_edges(self) -> None:
         self.run.edge_room = self.run.edge_count + self.run.edge_count // 8

@@ -1,5 +1,6 @@
 """A result as curves over time."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -32,22 +33,21 @@ def panels(result: Result) -> list[list[str]]:
     return sorted(groups + [columns for columns in arrays.values() if len(columns) > 1], key=lambda g: place[g[0]])
 
 
-def plot(result: Result, path: Path | None) -> Figure:
-    groups = panels(result)
+def plot(result: Result, path: Path | None, band: Sequence[Result] = (), notes: Sequence[str] = ()) -> Figure:
+    """`band` has the lower and the upper edge, if there is one."""
+    groups = panels(band[1] if band else result)
     shown = groups[:_MOST_PANELS] or [[]]
     figure, grid = panel_grid(len(shown), path, "time")
     for axes, columns in zip(grid, shown, strict=True):
-        _draw(axes, result, columns)
-    notes = [f"median and middle 95% of {result.runs:,} runs"] if result.runs else []
-    if result.runs and (extinction := result.extinction()):
-        notes.append(f"{extinction.chance:.1%} extinct by the end")
-    notes += [f"{len(shown)} of {len(groups)} panels; choose variables with --select"] * (len(groups) > len(shown))
+        _draw(axes, result, band, columns)
+    if len(groups) > len(shown):
+        notes = [*notes, f"{len(shown)} of {len(groups)} panels; choose variables with --select"]
     if notes:
         figure.suptitle("; ".join(notes), fontsize="medium")
     return finished(figure, path)
 
 
-def _draw(axes: Axes, result: Result, columns: list[str]) -> None:
+def _draw(axes: Axes, result: Result, band: Sequence[Result], columns: list[str]) -> None:
     drawn = [
         columns[i] for i in np.unique(np.linspace(0, len(columns) - 1, min(len(columns), _MOST_CURVES)).astype(int))
     ]
@@ -57,11 +57,10 @@ def _draw(axes: Axes, result: Result, columns: list[str]) -> None:
         colour = colormaps["viridis"](0.9 * number / len(drawn)) if many else COLOURS[number % len(COLOURS)]
         style = "-" if many or number < len(COLOURS) else "--"
         marker = "o" if len(result.time) == 1 else ""
-        curve = result[column]
-        if result.runs:
-            low, curve, high = np.quantile(curve, [0.025, 0.5, 0.975], axis=0)
+        if band:
+            low, high = (edge[column] for edge in band)
             axes.fill_between(result.time, low, high, color=colour, alpha=0.05 if many else 0.2, lw=0)
-        lines += axes.plot(result.time, curve, color=colour, ls=style, lw=1 if many else 1.8, marker=marker)
+        lines += axes.plot(result.time, result[column], color=colour, ls=style, lw=1 if many else 1.8, marker=marker)
     named = np.linspace(0, len(drawn) - 1, 5).astype(int) if many else range(len(drawn))
     title = (
         f"{len(drawn)} of {len(columns):,}" if len(drawn) < len(columns) else f"{len(drawn)} curves" if many else None

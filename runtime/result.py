@@ -1,7 +1,7 @@
 """The table that a run gives."""
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
 
+    from epic.runtime.ensemble.findings import Failure
+    from epic.runtime.ensemble.result import Ensemble
+    from epic.runtime.ensemble.summary import RunSummary
     from epic.runtime.extinction import Extinction
-    from epic.runtime.replicates import RunSummary
 
 
 class Statistics(NamedTuple):
@@ -41,19 +43,20 @@ class Result:
     NumPy is only imported when one is asked for, which keeps the command line quick.
     """
 
-    __slots__ = ("_columns", "_rows", "_times", "runs", "seed", "statistics", "warnings")
+    __slots__ = ("_columns", "_many", "_rows", "_times", "runs", "seed", "statistics", "warnings")
 
     def __init__(
         self,
         times: "array[float]",
-        rows: bytearray,
+        rows: bytearray | memoryview,
         columns: Columns,
         statistics: Statistics,
         warnings: tuple[Diagnostic, ...],
         runs: int | None,
         seed: int | None,
+        many: "Ensemble | None" = None,
     ) -> None:
-        self._times, self._rows, self._columns = times, rows, columns
+        self._times, self._rows, self._columns, self._many = times, rows, columns, many
         self.statistics, self.warnings, self.runs, self.seed = statistics, warnings, runs, seed
 
     @property
@@ -119,6 +122,11 @@ class Result:
             yield [self._times[moment], *[run + 1] * bool(self.runs), *map(whole.__getitem__, positions)]
 
     @property
+    def failures(self) -> "Sequence[Failure]":
+        """Of `runs`, those that failed. Their rows are NaN."""
+        return () if self._many is None else self._many.failures
+
+    @property
     def elements(self) -> tuple[str, ...]:
         """The columns that hold the model's own numbers."""
         return tuple(self._columns.positions)
@@ -127,19 +135,20 @@ class Result:
         """For `gillespie` and `tau`, if the flows show which compartments are infected."""
         import numpy as np
 
-        from epic.runtime.extinction import extinction
+        from epic.runtime.extinction import Tally
 
         columns = self._columns
-        if not columns.infected:
-            return None
-        counts = np.frombuffer(self._rows).reshape(-1, len(self._times), columns.width)[..., columns.infected_offset]
-        return extinction(columns.infected, self.time, counts)
+        if self._many is not None or not columns.infected:
+            return None if self._many is None else self._many.extinction()
+        tally = Tally(columns.infected, self.time)
+        tally.add(np.frombuffer(self._rows)[None, columns.infected_offset :: columns.width])
+        return tally.extinction()
 
     def summary(self) -> "RunSummary":
         """The mean, spread and quantiles over the runs, for each time and element."""
-        from epic.runtime.replicates import RunSummary
-
-        return RunSummary(self)
+        if self._many is None:
+            raise InputError(Diagnostic("E406", "a summary needs `runs`"))
+        return self._many.summary()
 
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of the table."""
@@ -161,6 +170,8 @@ class Result:
         """The curves over time as a Matplotlib figure: written to .png, .svg or .pdf, or else left with pyplot."""
         from epic.runtime.plot import plot
 
+        if self._many is not None:
+            return self.summary().plot(path)
         return plot(self, None if path is None else Path(path))
 
     def __repr__(self) -> str:

@@ -32,6 +32,11 @@ def tangent_places(kernel: Kernel) -> Places:
     return places_in(kernel, states, (name for name in states.offsets if not is_tangent(name)))[1]
 
 
+def seed_sizes(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A direction moves its parameter by about its own size, so that the tolerances suit the tangents."""
+    return np.asarray(np.ldexp(1.0, np.frexp(np.where(np.isfinite(values), values, 0))[1]))
+
+
 class Seeds:
     """A direction moves one element. What the user has set, or a direction moves, no longer follows its formula."""
 
@@ -53,6 +58,9 @@ class Seeds:
         """The directions move the elements from the `first` on, by these sizes."""
         kept, given = self.kept(space), np.frombuffer(space.ffi.buffer(space.given, self._size), np.uint8)
         kept[self._tangents], given[self._tangents] = 0, given[self._own]
-        chosen = slice(first, first + len(sizes))
-        seeds = self._first[chosen] + self._strides[chosen] * np.arange(len(sizes))
+        seeds = self.seeded(first, len(sizes))
         kept[seeds], given[seeds] = sizes, 1
+
+    def seeded(self, first: int, count: int) -> Places:
+        chosen = slice(first, first + count)
+        return self._first[chosen] + self._strides[chosen] * np.arange(count)

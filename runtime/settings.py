@@ -55,7 +55,7 @@ def default_method(model: Model) -> str:
 class SettingsReader:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._inputs = reachable(model.settings.values(), lambda name: inputs_of(model.variables[name]))
+        self.inputs = reachable(model.settings.values(), lambda name: inputs_of(model.variables[name]))
         self._periods = {model.variables[state].reset_every for state in model.states} - {0}
         self._usual: dict[str, float] | None = None
 
@@ -134,7 +134,7 @@ class SettingsReader:
                     chosen[setting] = _checked(setting, float(value), f"--{setting}")
                     if setting in self.model.settings:
                         given.numbers[self.model.settings[setting]] = float(value)
-        usual = not (given.tables or given.elements) and self._inputs.isdisjoint(given.numbers)
+        usual = not (given.tables or given.elements) and self.inputs.isdisjoint(given.numbers)
         own = self._usual if usual else None
         if own is None:
             constants = Constants(self.model, given)

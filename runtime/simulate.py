@@ -1,20 +1,19 @@
 """One run of a model, from a user's values and options to a result."""
 
-import functools
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from epic.dsl.constants import Given, MissingValue, missing_value, structural_names
 from epic.dsl.diagnostics import Diagnostic
-from epic.dsl.model import FIXED_STEP, STOCHASTIC, Model, lacks_value
+from epic.dsl.model import FIXED_STEP, STOCHASTIC, Model, Variable, lacks_value
 from epic.dsl.passes.plan import plan_model
 from epic.runtime import doubts
 from epic.runtime.columns import chosen_columns
 from epic.runtime.kernel import Kernel, Workspace
 from epic.runtime.result import Outcome, Result, Statistics
 from epic.runtime.settings import Options, Settings, SettingsReader, refusal
-from epic.runtime.solve import Progress, solve
+from epic.runtime.solve import Progress, first_solver, solve
 from epic.runtime.values import Values
 
 _MOST_KERNELS = 32
@@ -30,50 +29,51 @@ class Simulator:
         self._formulas = {name for name, variable in model.variables.items() if variable.role == "formula"}
         self._kernels: dict[Hashable, tuple[Kernel, tuple[Diagnostic, ...]]] = {}
 
-    def run(
-        self, params: Mapping[str, Any], options: Options, select: tuple[str, ...] | None, progress: Progress | None
-    ) -> Result:
-        given = self.values.given(params)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Simulator, (self.written, self.model)
+
+    def prepared(
+        self, given: Given, options: Options, select: tuple[str, ...] | None
+    ) -> tuple[Kernel, Settings, int | None, tuple[Diagnostic, ...]]:
+        """With the seed, and the warnings so far."""
         settings = self.settings.settings(options, given)
         adaptive = settings.method != "map" and settings.method not in FIXED_STEP
         # The flows of an equation are found through its formulas, but not through one that is given a value.
         jumps = frozenset(given.names() & self._formulas) if settings.method in STOCHASTIC else None
         key = select, adaptive, self.sizes(given), jumps
         kernel, warnings = self._kernels.get(key) or self._new_kernel(key, given, select, adaptive, jumps is not None)
-        if not kernel.idle:  # compile first: the interface to the library is then made while the compiler works
-            kernel.solver("explicit" if settings.method == "auto" else settings.method)
+        seed = checked_seed(options.seed) if kernel.draws or options.seed is not None else None
         warnings += tuple(settings.warnings)
-        seed = _seed(options.seed) if kernel.draws or options.seed is not None else None
-        if options.runs is None:
-            rows, statistics, doubted = self._once(kernel, given, settings, seed, 0, progress)
-        else:
-            from epic.runtime.replicates import replicated
+        if options.runs is not None and not kernel.draws:
+            warnings += (Diagnostic("W402", "this model draws no random numbers, so all its runs are the same"),)
+        return kernel, settings, seed, warnings
 
-            once = functools.partial(self._once, kernel, given, settings, seed)
-            rows, statistics, doubted = replicated(once, options, len(settings.times) * kernel.columns.width, progress)
-            if not kernel.draws:
-                doubted.append(Diagnostic("W402", "this model draws no random numbers, so all its runs are the same"))
-        return Result(settings.times, rows, kernel.columns, statistics, (*warnings, *doubted), options.runs, seed)
-
-    def _once(
-        self,
-        kernel: Kernel,
-        given: Given,
-        settings: Settings,
-        seed: int | None,
-        replicate: int,
-        progress: Progress | None,
-    ) -> Outcome:
+    def run(
+        self, params: Mapping[str, Any], options: Options, select: tuple[str, ...] | None, progress: Progress | None
+    ) -> Result:
+        given = self.values.given(params)
+        kernel, settings, seed, warnings = self.prepared(given, options, select)
+        if not kernel.idle:  # compile first: the interface to the library is then made while the compiler works
+            kernel.solver(first_solver(settings))
         space = kernel.workspace()
         try:
             space.load(given)
             if seed is not None:
-                space.run.seed, space.run.replicate = seed, replicate
-            return solved(space, settings, progress)
+                space.run.seed, space.run.replicate = seed, 0
+            rows, statistics, doubted = solved(space, settings, progress)
         finally:
             if settings.watch_troughs:
                 doubts.forget_troughs(space)
             kernel.idle.append(space)
+        return Result(settings.times, rows, kernel.columns, statistics, (*warnings, *doubted), None, seed)
+
+    def why_not_varied(self, variable: Variable) -> str:
+        """What keeps a value from differing between the members of an ensemble, if anything."""
+        if variable.name in self._structural:
+            return "decides the size of an array"
+        if variable.name in self.settings.inputs:
+            return "decides the times or the steps of the run"
+        return "is a dataset" if variable.role == "dataset" else ""
 
     def sizes(self, given: Given) -> Hashable:
         """The part of a user's values that is compiled in."""
@@ -112,7 +112,7 @@ class Simulator:
         return [name for name in empty if name not in given.numbers and name not in given.tables]
 
 
-def _seed(chosen: int | None) -> int:
+def checked_seed(chosen: int | None) -> int:
     if chosen is None:
         return int.from_bytes(os.urandom(4))
     if not 0 <= chosen < 2**64 or chosen != int(chosen):

@@ -12,7 +12,7 @@ Progress = Callable[[float], None]
 
 _MOST_NUMBERS = 500_000_000
 _STEPS_AGAINST_PULSES = 1000
-_FIRST_GUESS_OF_STEP_COST = 1.5
+FIRST_GUESS_OF_STEP_COST = 1.5
 
 
 class Solution(NamedTuple):
@@ -21,25 +21,34 @@ class Solution(NamedTuple):
     methods: list[str]  # the solvers in the order of their first use
 
 
-def room_for(numbers: int) -> bytearray:
+def require_room(numbers: int, hint: str = "Use a larger --step, or --select.") -> None:
     if numbers > _MOST_NUMBERS:
         message = f"the result would hold {numbers:,} numbers, and the limit is {_MOST_NUMBERS:,}"
-        raise InputError(Diagnostic("E406", message, None, "Use a larger --step, or --select."))
-    return bytearray(8 * numbers)
+        raise InputError(Diagnostic("E406", message, None, hint))
 
 
-def solve(space: Workspace, settings: Settings, progress: Progress | None) -> Solution:
-    run, now, kernel, times = space.run, space.now, space.kernel, settings.times
-    rows = room_for(len(times) * kernel.columns.width)
-    # The run holds bare pointers; these names keep the buffers alive.
-    run.times = _times = space.ffi.from_buffer("double[]", times)
-    run.out = _out = space.ffi.from_buffer("double[]", rows)
+def first_solver(settings: Settings) -> str:
+    return "explicit" if settings.method == "auto" else settings.method
+
+
+def configure(space: Workspace, settings: Settings) -> object:
+    """The run holds a bare pointer to the times, so the caller must keep what this returns."""
+    run, kernel, times = space.run, space.kernel, settings.times
+    run.times = pointer = space.ffi.from_buffer("double[]", times)
     run.rows, run.start, run.stop, run.dt = len(times), settings.start, times[-1], settings.dt
     run.rtol, run.atol, run.max_steps, run.budget = (settings.rtol, settings.atol, settings.max_steps, kernel.budget)
     run.max_step, run.watch_troughs = settings.max_step, settings.watch_troughs
     if kernel.has_smooth_pulses and times[-1] > settings.start:
         run.max_step = min(settings.max_step, (times[-1] - settings.start) / _STEPS_AGAINST_PULSES)
-    run.may_switch, now.started = settings.method == "auto", 0
+    run.may_switch, space.now.started = settings.method == "auto", 0
+    return pointer
+
+
+def solve(space: Workspace, settings: Settings, progress: Progress | None) -> Solution:
+    run, now = space.run, space.now
+    require_room(numbers := len(settings.times) * space.kernel.columns.width)
+    rows, _times = bytearray(8 * numbers), configure(space, settings)
+    run.out = _out = space.ffi.from_buffer("double[]", rows)
 
     def report() -> None:
         if progress and run.stop > run.start:
@@ -49,19 +58,19 @@ def solve(space: Workspace, settings: Settings, progress: Progress | None) -> So
         from epic.runtime.lsoda import drive_lsoda
 
         return Solution(drive_lsoda(space, report), rows, ["lsoda"])
-    methods = ["explicit" if settings.method == "auto" else settings.method]
+    methods = [first_solver(settings)]
     if settings.method == "stiff":
         _forget_pattern(space)
     status = space.use(methods[0]).epic_advance(run)
-    return Solution(_carry_on(space, status, methods, report) if status else status, rows, methods)
+    return Solution(carry_on(space, status, methods, report) if status else status, rows, methods)
 
 
 def _forget_pattern(space: Workspace) -> None:
     """Each run finds its own, so that its result does not depend on the runs before it."""
-    space.run.factors, space.run.step_cost = space.ffi.NULL, _FIRST_GUESS_OF_STEP_COST
+    space.run.factors, space.run.step_cost = space.ffi.NULL, FIRST_GUESS_OF_STEP_COST
 
 
-def _carry_on(space: Workspace, status: int, methods: list[str], report: Callable[[], None]) -> int:
+def carry_on(space: Workspace, status: int, methods: list[str], report: Callable[[], None]) -> int:
     solver = methods[0]
     while codes.DONE < status <= codes.NEEDS_HISTORY:
         if status in (codes.STIFF, codes.NOT_STIFF):

@@ -15,7 +15,12 @@
     NOT_FINITE,
     STALLED,
     STEP_LIMIT,
-) = range(14)
+    ALONE,
+) = range(15)
+
+# `enum epic_note`.
+PARKED, STIFFENED, ODD_OUTPUT, CHATTERED, TIED, ROUNDED, COARSE = (1 << bit for bit in range(7))
+WARNED = 128  # of a member that Python ran alone
 
 # Of a state in troughs.h.
 UNSEEN, SEEN, SUNK, REGROWN, FAINT, LINGERING, RISEN, TIGHT_TOLERANCE, STRICT_TOLERANCE = range(9)

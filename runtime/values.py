@@ -1,5 +1,6 @@
 """Checks the names and values that a user gives to a model."""
 
+import functools
 import math
 import re
 from array import array
@@ -102,6 +103,12 @@ class Values:
         else:
             given.tables.pop(name, None)
             given.numbers[name] = table.values[0]
+
+    def elements(self, key: str, given: Given) -> tuple[str, list[boxes.Point]]:
+        """The variable that a name stands for, and its elements if the name has subscripts."""
+        variable, subscripts = self.target(key)
+        box = functools.partial(Constants(self.model, given).box, variable.name)
+        return variable.name, named_points(variable, subscripts, box) if subscripts else []
 
     def _begins_dotted_name(self, key: str) -> bool:
         variable = find_variable(self.model, split_element(re.sub(r"(?i)^init\s+", "", key))[0])

@@ -25,10 +25,10 @@ from epic.dsl.passes.tangents import trimmed, with_tangents
 from epic.runtime import doubts
 from epic.runtime.columns import Columns, chosen_columns, element_at
 from epic.runtime.kernel import Kernel, Workspace
-from epic.runtime.seeds import Seeds
+from epic.runtime.seeds import Seeds, seed_sizes
 from epic.runtime.settings import Options, Settings, refusal
 from epic.runtime.simulate import solved
-from epic.runtime.solve import Progress, room_for, solve
+from epic.runtime.solve import Progress, require_room, solve
 
 Labelled = tuple[tuple[str, str], ...]
 
@@ -39,27 +39,32 @@ class Question(NamedTuple):
     qoi: Labelled = ()
     composite: Labelled = ()
     hold: Labelled = ()
+    at_once: bool = False  # all directions in one solve, however many
 
 
 def sensitivities(
     subject: Subject, question: Question, params: Mapping[str, Any], options: Options, progress: Progress | None
 ) -> Sensitivities:
-    simulator = subject.simulator
-    given = simulator.values.given(params)
-    settings = simulator.settings.settings(options, given)
-    if settings.method in STOCHASTIC:
-        raise refusal(f"the method {settings.method} is random, and has no derivatives", "Use --method auto.")
-    is_stepped = settings.method == "map" or settings.method in FIXED_STEP
-    key = question, is_stepped, simulator.sizes(given)
-    equations = subject.prepared(key, lambda: _Equations(subject, question, given, is_stepped))
+    given = subject.simulator.values.given(params)
+    equations, settings = equations_for(subject, question, given, options)
     try:
         return equations.solve(given, settings, progress)
     except SolveError:
-        simulator.run(params, options._replace(times=None if options.times is None else settings.times), None, None)
+        times = None if options.times is None else settings.times
+        subject.simulator.run(params, options._replace(times=times), None, None)
         raise
 
 
-class _Equations:
+def equations_for(subject: Subject, question: Question, given: Given, options: Options) -> tuple["Equations", Settings]:
+    settings = subject.simulator.settings.settings(options, given)
+    if settings.method in STOCHASTIC:
+        raise refusal(f"the method {settings.method} is random, and has no derivatives", "Use --method auto.")
+    is_stepped = settings.method == "map" or settings.method in FIXED_STEP
+    key = question, is_stepped, subject.simulator.sizes(given)
+    return subject.prepared(key, lambda: Equations(subject, question, given, is_stepped)), settings
+
+
+class Equations:
     """All that does not depend on the values of the parameters."""
 
     def __init__(self, subject: Subject, question: Question, given: Given, is_stepped: bool) -> None:
@@ -77,7 +82,8 @@ class _Equations:
         names = {own.name for own in self.moved}
         self.warnings = [*plan.warnings, *candidates.notes, *(() if can_locate else _unseen(influence, names))]
         is_located = can_locate and bool(not is_stepped or plan.model.updates.peaks or influence.moving_switches(names))
-        plan = with_tangents(plan, names, direction_count(len(self.moved), plan, names), columns)
+        directions = len(self.moved) if question.at_once else direction_count(len(self.moved), plan, names)
+        plan = with_tangents(plan, names, directions, columns)
         self.kernel = Kernel(plan, self.choices, is_located)
         self.seeds = Seeds(self.kernel, ((own.name, own.point) for own in self.moved))
         self.corners = list(influence.corners(names))
@@ -162,15 +168,14 @@ class _Equations:
     def solve(self, given: Given, settings: Settings, progress: Progress | None) -> Sensitivities:
         kernel, count, at_once = self.kernel, len(self.moved), self.kernel.program.plan.directions
         if count > at_once:
-            room_for(len(settings.times) * len(self.places) * count)
+            require_room(len(settings.times) * len(self.places) * count)
         if settings.method in FIXED_STEP:
             settings = settings._replace(watch_troughs=False)
         space, blocks, doubted = kernel.workspace(), [], list[Diagnostic]()
         try:
             space.load(given)
-            values = self._values(space, settings)
-            # A direction moves its parameter by about its own size, so that the tolerances suit the tangents.
-            sizes = np.ldexp(1.0, np.frexp(np.where(np.isfinite(values), values, 0))[1])
+            values = self.values(space, settings)
+            sizes = seed_sizes(values)
             for first in range(0, count, at_once):
                 own = sizes[first : first + at_once]
                 self.seeds.plant(space, first, own)
@@ -190,7 +195,7 @@ class _Equations:
         warnings = tuple(dict.fromkeys([*self.warnings, *settings.warnings, *doubted]))
         return self._result(np.frombuffer(settings.times), table.take(self.places, axis=1), slopes, values, warnings)
 
-    def _values(self, space: Workspace, settings: Settings) -> Floats:
+    def values(self, space: Workspace, settings: Settings) -> Floats:
         if not self.seeds.are_inputs:  # a run of no length works out the others
             self.seeds.plant(space, 0, np.zeros(0))
             solve(space, settings._replace(times=type(settings.times)("d", [settings.start])), None)

@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from epic.api.model import Model, load, loads
     from epic.api.summary import Summary
     from epic.dsl.diagnostics import Diagnostic, EpicError, EpicWarning, InputError, ModelError, SolveError
+    from epic.runtime.ensemble.result import Ensemble
     from epic.runtime.result import Result
 
 __all__ = [
     "Bifurcations",
     "Diagnostic",
+    "Ensemble",
     "EpicError",
     "EpicWarning",
     "Equilibria",
@@ -43,6 +45,7 @@ _HOMES = (
     "epic.dsl.diagnostics",
     "epic.api.model",
     "epic.api.flows",
+    "epic.runtime.ensemble.result",
     "epic.analysis.sens.identify",
     "epic.analysis.r0.result",
     "epic.analysis.dynamics.results",

@@ -1,7 +1,4 @@
-/* Gillespie's direct method, for a small model whose rates stand still between events.
-
-   One event is straight code with no branch on the data: the rates are added up, comparisons pick a row of changes,
-   and the row is added to the state. With a vector for `real` and masks for the comparisons, each lane is a run. */
+/* Gillespie's direct method, for a small model whose rates stand still between events. */
 
 #define DENSE_CHANGES INLINE_RATES
 

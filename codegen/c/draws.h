@@ -8,11 +8,8 @@ typedef struct {
 } stream;
 
 /* SplitMix64's finaliser. */
-INLINE uint64_t mixed(uint64_t x) {
-  x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9u;
-  x = (x ^ (x >> 27)) * 0x94D049BB133111EBu;
-  return x ^ (x >> 31);
-}
+#define MIX(x) (x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9u, x = (x ^ (x >> 27)) * 0x94D049BB133111EBu, x ^ (x >> 31))
+INLINE uint64_t mixed(uint64_t x) { return MIX(x); }
 
 #define GOLDEN 0x9E3779B97F4A7C15u
 

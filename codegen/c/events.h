@@ -1,7 +1,8 @@
 /* Firing the events that are due. The model's routines mark them and make their changes. */
 
 /* Times that differ by no more than this are the same time, as in dsl/lowering/events.py. */
-#define EVENT_SLACK(t) (EVENTS ? 0x1p-49 * fabs(t) : 0)
+#define SLACK_SHARE 0x1p-49
+#define EVENT_SLACK(t) (EVENTS ? SLACK_SHARE * fabs(t) : 0)
 
 /* Each of an instant's events can set off others, but not for ever. */
 #define MOST_EVENTS_AT_ONCE (10000 + 10 * EVENTS)

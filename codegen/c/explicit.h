@@ -5,105 +5,114 @@
 
 #define LANDS_ON_OUTPUTS 0
 
-typedef struct {
-  SHARED_MEMORY;
-  ALIGNED real k[16][N], stage[N], dense[8][N];
-  real from, h;
-} memory;
+#define EXPLICIT_FIELDS(T) ALIGNED T k[16][N], stage[N], dense[8][N]; T from, h
+SOLVER_MEMORY(EXPLICIT_FIELDS);
 
 static inline void restart(SPARE epic_run *run, SPARE memory *m) {}
+static inline int review(SPARE epic_run *run) { return EPIC_DONE; }
+static inline SPARE int64_t tries_until_review(const epic_run *run) { return run->max_steps; }
 
-static inline real step_factor(real error) { return 0.9 / sqrt(sqrt(sqrt(error))); }
+INLINE wide step_factor(wide error) { return 0.9 / wide_sqrt(wide_sqrt(wide_sqrt(error))); }
 
 /* The first n slopes of state i, weighted by a constant row. As macros, the zeros vanish before the optimiser starts. */
-#define TERM(row, n, j) if (j < (n) && row[j] != 0) sum = real_fma(row[j], m->k[j][i], sum);
+#define TERM(row, n, j) if (j < (n) && row[j] != 0) sum = wide_fma(row[j], m->k[j][i], sum);
 #define FIVE_TERMS(row, n, j) TERM(row, n, j) TERM(row, n, j + 1) TERM(row, n, j + 2) TERM(row, n, j + 3) TERM(row, n, j + 4)
 #define WEIGHTED(row, n) \
-  ({ real sum = row[0] * m->k[0][i]; FIVE_TERMS(row, n, 1) FIVE_TERMS(row, n, 6) FIVE_TERMS(row, n, 11) sum; })
+  ({ wide sum = row[0] * m->k[0][i]; FIVE_TERMS(row, n, 1) FIVE_TERMS(row, n, 6) FIVE_TERMS(row, n, 11) sum; })
 
 /* The newest slope comes in last, through a single operation: the next stage is waiting for it. */
-#define STAGE_AT(s, t, to)                                                            \
-  EACH_STATE(i) {                                                                     \
-    real older = s > 1 ? real_fma(h, WEIGHTED(DOP_A[s], s - 1), y[i]) : y[i]; \
-    to[i] = real_fma(h * DOP_A[s][s - 1], m->k[s - 1][i], older);                     \
-  }                                                                                   \
-  rates(run, c, t, to, m->k[s]);
-#define STAGE(s, to) STAGE_AT(s, run->now.t + DOP_C[s] * h, to)
+#define STAGE_AT(s, t, to)                                                 \
+  EACH_STATE(i) {                                                          \
+    wide older = s > 1 ? fused(h, WEIGHTED(DOP_A[s], s - 1), y[i]) : y[i]; \
+    to[i] = fused(h * DOP_A[s][s - 1], m->k[s - 1][i], older);             \
+  }                                                                        \
+  STEP_RATES(t, to, m->k[s]);
+#define STAGE(s, to) STAGE_AT(s, NOW_T + DOP_C[s] * h, to)
 
-INLINE int try_step(epic_run *run, memory *restrict m, real h, real end, real *error) {
-  const real *restrict y = run->y, *restrict c = run->kept;
-  copy_state(m->k[0], m->slope);
+INLINE int try_step(epic_run *run, wide_memory *restrict m, wide h, wide end, wide *error) {
+  const wide *restrict y = NOW_Y, *restrict c = NOW_KEPT;
+  copy_wide(m->k[0], m->slope);
   STAGE(1, m->stage) STAGE(2, m->stage) STAGE(3, m->stage) STAGE(4, m->stage) STAGE(5, m->stage)
   STAGE(6, m->stage) STAGE(7, m->stage) STAGE(8, m->stage) STAGE(9, m->stage) STAGE(10, m->stage)
   STAGE_AT(11, end, m->stage) STAGE_AT(12, end, m->next)
-  real *fifth = m->k[1], *third = m->k[2]; /* these two slopes are not needed again */
+  wide *fifth = m->k[1], *third = m->k[2]; /* these two slopes are not needed again */
   EACH_STATE(i) {
     /* The last term is zero, unless the step has left the finite numbers. */
-    real share = h / tolerance(run, i, y[i], m->next[i]) + 0 * (m->next[i] + m->k[12][i]);
-    fifth[i] = fabs(share * WEIGHTED(DOP_E5, 12));
-    third[i] = fabs(share * WEIGHTED(DOP_E3, 12));
+    wide share = h / TOLERANCE(i, y[i], m->next[i]) + 0 * (m->next[i] + m->k[12][i]);
+    fifth[i] = wide_abs(share * WEIGHTED(DOP_E5, 12));
+    third[i] = wide_abs(share * WEIGHTED(DOP_E3, 12));
   }
-  real e5 = 0, e3 = 0, total = 0;
+  wide e5 = {0}, e3 = {0}, total = {0};
   count worst = 0;
   EACH_STATE(i) {
-    worst = fifth[i] > e5 ? i : worst;
-    e5 = fifth[i] > e5 ? fifth[i] : e5, e3 = third[i] > e3 ? third[i] : e3;
+    worst = !IN_LANES && any(fifth[i] > e5) ? i : worst;
+    e5 = larger(fifth[i], e5), e3 = larger(third[i], e3);
     total += third[i];
   }
   run->now.culprit = worst;
-  *error = total < 1e150 ? e5 * e5 / sqrt(e5 * e5 + 0.01 * e3 * e3 + 1e-300) : NAN;
+  *error = pick(total < 1e150, e5 * e5 / wide_sqrt(e5 * e5 + 0.01 * e3 * e3 + 1e-300), (real)NAN);
   return EPIC_DONE;
 }
 
 /* Returns the interpolant's own error, judged by its last term. A step that is too long for a fast mode can be right
    at its end and far off inside. */
-INLINE real prepare_interpolant(epic_run *run, memory *restrict m, real h) {
-  const real *restrict y = run->y, *restrict c = run->kept;
+INLINE wide prepare_interpolant(epic_run *run, wide_memory *restrict m, wide h) {
+  const wide *restrict y = NOW_Y, *restrict c = NOW_KEPT;
   STAGE(13, m->samples[0]) STAGE(14, m->samples[0]) STAGE(15, m->samples[0])
-  m->from = run->now.t, m->h = h;
-  for (count i = 0; i < N; i++) {
-    real rise = m->next[i] - y[i];
+  m->from = NOW_T, m->h = h;
+  LANE_LOOP(i) {
+    wide rise = m->next[i] - y[i];
     m->dense[0][i] = y[i];
     m->dense[1][i] = rise;
     m->dense[2][i] = h * m->k[0][i] - rise;
     m->dense[3][i] = 2 * rise - h * (m->k[0][i] + m->k[12][i]);
     m->dense[4][i] = h * WEIGHTED(DOP_D[0], 16), m->dense[5][i] = h * WEIGHTED(DOP_D[1], 16);
     m->dense[6][i] = h * WEIGHTED(DOP_D[2], 16), m->dense[7][i] = h * WEIGHTED(DOP_D[3], 16);
-    m->k[1][i] = fabs(m->dense[7][i]) / tolerance(run, i, y[i], m->next[i]);
+    m->k[1][i] = wide_abs(m->dense[7][i]) / TOLERANCE(i, y[i], m->next[i]);
   }
-  real error = 0;
-  EACH_STATE(i) error = real_max(error, m->k[1][i]);
+  wide error = {0};
+  EACH_STATE(i) error = wide_max(error, m->k[1][i]);
   return 0.001 * error; /* the term peaks at 0.008 of its coefficient, and what is left out is smaller still */
 }
 
-static inline void interpolate(const memory *restrict m, real t, real *restrict y) {
-  const real done = (t - m->from) / m->h, left = 1 - done;
-  for (count i = 0; i < N; i++) {
-    real sum = m->dense[7][i];
-    UNROLL for (int row = 6; row >= 0; row--) sum = real_fma(sum, row % 2 ? left : done, m->dense[row][i]);
-    y[i] = sum;
+#define INTERPOLATE(T, fma)                                                                            \
+  const T done = (t - m->from) / m->h, left = 1 - done;                                                \
+  LANE_LOOP(i) {                                                                                       \
+    T sum = m->dense[7][i];                                                                            \
+    UNROLL for (int row = 6; row >= 0; row--) sum = fma(sum, row % 2 ? left : done, m->dense[row][i]); \
+    y[i] = sum;                                                                                        \
   }
-}
 
 /* The last two slopes belong to the same time, so their difference shows the fastest mode. Accuracy keeps h times
    its rate below about 2 while the mode matters; beyond that, only stability is holding the step back. */
-APART int looks_stiff(epic_run *run, const memory *m, real h) {
-  real slopes = 0, states = 0;
+APART mask is_held_back(SPARE epic_run *run, const wide_memory *m, wide h) {
+  wide slopes = {0}, states = {0};
   for (count i = 0; i < N; i++) {
-    real scale = tolerance(run, i, m->next[i], 0);
-    real slope = (m->k[12][i] - m->k[11][i]) / scale, state = (m->next[i] - m->stage[i]) / scale;
+    wide scale = TOLERANCE(i, m->next[i], spread(0));
+    wide slope = (m->k[12][i] - m->k[11][i]) / scale, state = (m->next[i] - m->stage[i]) / scale;
     slopes += slope * slope, states += state * state;
   }
-  epic_progress *now = &run->now;
-  now->stiffness += h * h * slopes > 4 * states ? 2 : now->stiffness ? -1 : 0;
-  if (now->stiffness < now->patience || run->stop - now->t < 2000 * h) return 0;
-  now->stiffness = 0, now->explicit_h = h, now->trial_steps = 0;
-  return 1;
+  return h * h * slopes > 4 * states;
 }
 
-INLINE int accept_step(epic_run *run, memory *m, real h) {
-  copy_state(m->slope, m->k[12]);
-  return run->may_switch && run->now.steps % 8 == 7 && looks_stiff(run, m, h) ? EPIC_STIFF : EPIC_DONE;
+/* Every eighth step has its turn. Near the end, a change of method would not pay. */
+INLINE mask is_notable(epic_run *run, const wide_memory *m, wide h, SPARE mask passed, mask in_turn) {
+  mask worth_it = in_turn & (run->stop - NOW_T >= 2000 * h);
+  return run->may_switch && any(worth_it) ? worth_it & is_held_back(run, m, h) : (mask){0};
 }
+
+INLINE int accept_step(epic_run *run, memory *m, real h, int is_held) {
+  epic_progress *now = &run->now;
+  copy_state(m->slope, m->k[12]);
+  if (now->steps % 8 == 7) now->stiffness += is_held ? 2 : now->stiffness ? -1 : 0;
+  if (!is_held || now->stiffness < now->patience) return EPIC_DONE;
+  now->stiffness = 0, now->explicit_h = h, now->trial_steps = 0;
+  return EPIC_STIFF;
+}
+
+#if IN_LANES
+INLINE void store_step(const wide_memory *m, int l, memory *own) { EACH_STATE(i) own->k[12][i] = m->k[12][i][l]; }
+INLINE void carry_over(wide_memory *m, mask on) { EACH_STATE(i) m->slope[i] = chosen(on, m->k[12][i], m->slope[i]); }
+#endif
 
 #include "adaptive.h"

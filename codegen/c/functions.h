@@ -17,8 +17,10 @@ FROM_LIBM(abs, fabs) FROM_LIBM(gamma, tgamma) FROM_LIBM(round_even, rint) FROM_L
 
 /* The compiler is told never to fuse on its own, so that a model rounds as it is written. */
 #if defined(__FMA__) || defined(__aarch64__)
+#define HAS_FMA 1
 #define real_fma __builtin_fma
 #else
+#define HAS_FMA 0
 #define real_fma(a, b, c) ((a) * (b) + (c))
 #endif
 

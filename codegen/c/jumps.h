@@ -77,17 +77,27 @@ static real take_stock(epic_run *run) {
   return next_expiry;
 }
 
+/* Returns EPIC_DONE if the run can go on to `until`, or has written its last row. */
+static int prepare_jumps(epic_run *run, real *until, real *next_expiry) {
+  epic_progress *now = &run->now;
+  *next_expiry = take_stock(run);
+  if (now->fault || now->row == run->rows) return now->fault ? EPIC_FAULT : EPIC_DONE;
+  if (!IN_LANES && chain_of(run)->work <= 0) return EPIC_PAUSED;
+  if (now->steps >= run->max_steps) return EPIC_STEP_LIMIT;
+  *until = fmin(now->next_timer, run->times[now->row]);
+  return has_room_in_log(run) || make_room_in_log(run) ? EPIC_DONE : EPIC_NEEDS_HISTORY;
+}
+
+#if IN_LANES
+#include "direct_lanes.h"
+#else
 EXPORT int epic_advance(epic_run *run) {
   chain *m = chain_of(run);
   epic_progress *now = &run->now;
   int status = now->started ? EPIC_DONE : start_jumps(run);
+  real until = 0, next_expiry;
   for (m->work = run->budget; !status && !now->fault; m->work--) {
-    real next_expiry = take_stock(run);
-    if (now->row == run->rows || now->fault) break;
-    if (m->work <= 0) return EPIC_PAUSED;
-    if (now->steps >= run->max_steps) return EPIC_STEP_LIMIT;
-    if (!has_room_in_log(run) && !make_room_in_log(run)) return EPIC_NEEDS_HISTORY;
-    real until = fmin(now->next_timer, run->times[now->row]);
+    if ((status = prepare_jumps(run, &until, &next_expiry)) || now->row == run->rows) break;
 #if LEAPS
     leap_on(run, until, next_expiry);
 #else
@@ -97,3 +107,4 @@ EXPORT int epic_advance(epic_run *run) {
   }
   return now->fault ? EPIC_FAULT : status;
 }
+#endif

@@ -24,6 +24,14 @@
 #define EACH_STATE(i) for (count i = 0; i < N; i++)
 #endif
 
+/* These loops are unrolled only for an ensemble, which runs long enough to repay the compiler's time. */
+#if IN_LANES && OWN <= 6 && N <= 16
+#define SMALL_LOOP UNROLL
+#else
+#define SMALL_LOOP
+#endif
+#define LANE_LOOP(i) SMALL_LOOP for (count i = 0; i < N; i++)
+
 typedef double real;
 typedef ptrdiff_t count;
 
@@ -34,6 +42,10 @@ typedef ptrdiff_t count;
 #define PATH_OCCASION (3ull << 62)
 
 #include "functions.h"
+#include "wide.h"
+#if IN_LANES
+#include "lane_functions.h"
+#endif
 #if TIMERS || LEVELS || BOUNDED
 #include "ranges.h"
 #endif
@@ -85,4 +97,21 @@ static inline SPARE void add_edge(epic_run *run, count row, count column, real w
     run->edges[run->edge_count] = (epic_edge){(int32_t)row, (int32_t)column, AT_A_POINT || isfinite(weight) ? weight : 0};
   run->edge_count++;
 }
+#endif
+
+/* What a step works on. In lanes, `run` only has what the members share, and the rest begins the solver's memory. */
+#if IN_LANES
+#define LANE_MEMORY                                                    \
+  ALIGNED wide y[N], t, due, columns[WIDTH + 1], scratch[SCRATCH];     \
+  mask busy, steps, is_odd;                                            \
+  int64_t row[LANES];                                                  \
+  real *out[LANES];                                                    \
+  wide kept[KEPT + 1]
+#define NOW_Y m->y
+#define NOW_T m->t
+#define NOW_KEPT m->kept
+#else
+#define NOW_Y run->y
+#define NOW_T run->now.t
+#define NOW_KEPT run->kept
 #endif

@@ -166,7 +166,7 @@ static range band_of_sum(epic_run *run, count node, int is_new) {
   return size <= DBL_MAX ? (range){tight.low - g->width * fabs(tight.low), tight.high + g->width * fabs(tight.high)} : tight;
 }
 
-static void spread(epic_run *run) {
+static void pass_on(epic_run *run) {
   exact_memory *g = exact_of(run);
   for (int32_t level = 1; level <= g->deepest; level++)
     while (g->waiting[level] > 0) {
@@ -188,7 +188,7 @@ static range next_stretch(epic_run *run) {
 
 APART void bound_everything(epic_run *run) {
   exact_memory *g = exact_of(run);
-  spread(run);
+  pass_on(run);
   for (count i = 0; i < N; i++) g->bound[i] = band_of_count(run->y[i], g->width);
   g->bound[TIME_NODE] = next_stretch(run), g->unbounded = 0;
   for (count n = 0; n < g->listed; n++) {

@@ -17,7 +17,8 @@ enum epic_status {
   EPIC_NEGATIVE_LAG,
   EPIC_NOT_FINITE,
   EPIC_STALLED,
-  EPIC_STEP_LIMIT
+  EPIC_STEP_LIMIT,
+  EPIC_ALONE /* a member of a batch that must be run as a single run is */
 };
 
 /* Values of `fault` that are not the plan's. */
@@ -115,6 +116,43 @@ typedef struct {
   epic_progress now;
 } epic_run;
 
+enum epic_note {
+  EPIC_PARKED = 1,
+  EPIC_STIFFENED = 2,
+  EPIC_ODD_OUTPUT = 4,
+  EPIC_CHATTERED = 8,
+  EPIC_TIED = 16,
+  EPIC_ROUNDED = 32,
+  EPIC_COARSE = 64
+};
+enum { EPIC_COARSE_PERCENT = 1 };
+
+typedef struct {
+  int32_t status, notes;
+  double t, doubt;
+  int64_t steps, rejected;
+} epic_report;
+
+/* Many runs that differ in some places of `kept`; see members.h. */
+typedef struct {
+  int64_t members, next, current, done;
+  double underway; /* how much of the members in lanes is done, added up */
+  int takes;       /* a bit for each status that this pass is for */
+  epic_report *reports;
+
+  const double *values;
+  const int64_t *places, *sources; /* each varied place in `kept`, and which of a member's values goes there */
+  int64_t value_count, varied;
+  const uint64_t *replicates;
+  double *out;
+  char *parking;
+  int64_t out_size, parking_size, kept, first_changing, states;
+
+  int64_t max_steps; /* these three are what a member starts with */
+  int watch_troughs;
+  double step_cost;
+} epic_batch;
+
 size_t epic_memory_size(void);
 int epic_advance(epic_run *run);
 
@@ -126,3 +164,9 @@ int epic_took_step(epic_run *run, double t, const double *samples);
 /* For the equations at a point; see point.h. */
 int epic_edges(epic_run *run, double t, const double *y);
 void epic_slopes(epic_run *run, double t, const double *y, const double *direction, double *slopes);
+
+/* For a batch; see one_by_one.h and lane_runs.h. */
+int epic_one_by_one(epic_batch *batch, epic_run *run, int (*advance)(epic_run *), int status);
+int epic_in_lanes(epic_batch *batch, const epic_run *first, void *room);
+size_t epic_lanes_size(void);
+int epic_lane_count(void);

@@ -4,9 +4,17 @@
 
 INLINE void copy_state(real *restrict to, const real *restrict from) { EACH_STATE(i) to[i] = from[i]; }
 
+INLINE void copy_wide(wide *restrict to, const wide *restrict from) { EACH_STATE(i) to[i] = from[i]; }
+
 INLINE int all_finite(const real *y) {
   int finite = 1;
   EACH_STATE(i) finite &= fabs(y[i]) <= DBL_MAX;
+  return finite;
+}
+
+INLINE mask are_finite(const wide *y) {
+  mask finite = is_finite(y[0]);
+  EACH_STATE(i) finite &= is_finite(y[i]);
   return finite;
 }
 

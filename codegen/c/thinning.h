@@ -45,7 +45,7 @@ APART void begin_stretch(epic_run *run) {
   if (g->probes - g->probes_at_stretch > 2 * g->stretch_cost) g->stretch = fmin(g->stretch, run->stop - run->start) / 2;
   else if (g->stretch < run->stop - run->start) g->stretch *= 1.5;
   set_bound(run, TIME_NODE, next_stretch(run));
-  spread(run);
+  pass_on(run);
   g->stretch_cost = 4 + g->updates - before;
 }
 
@@ -81,7 +81,7 @@ APART int64_t exact_steps(epic_run *run, real until, int64_t most) {
   if (m->is_stale && check_rates(run)) bound_everything(run), m->is_stale = 0;
   while (done < most && m->work > 0 && has_room_in_log(run) && !now->fault) {
     int64_t visited = g->updates + g->probes;
-    if (g->deepest) spread(run);
+    if (g->deepest) pass_on(run);
     if (SMOOTH && (now->t >= g->stretch_end || g->probes - g->probes_at_stretch > 64 + 8 * g->stretch_cost)) begin_stretch(run);
     if (visited > 1000 + 16 * (int64_t)g->listed) tune_width(run), visited = 0;
     if (g->unbounded) find_bounds(run), visited = 0;
@@ -103,7 +103,7 @@ APART int64_t exact_steps(epic_run *run, real until, int64_t most) {
       EACH_CHANGE(m, channel, own) run->y[own->state] += own->amount;
       EACH_CHANGE(m, channel, own) state_changed(run, own->state);
       if (WINDOWS) until = fmin(until, note_in_windows(run, channel, next, next, 1));
-      if (g->deepest) spread(run);
+      if (g->deepest) pass_on(run);
       done++;
     } else {
       now->rejected++;

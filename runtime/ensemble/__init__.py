@@ -1,0 +1,1 @@
+"""Many runs of one model: in vector lanes, on threads, or on a cluster."""
