@@ -6,7 +6,7 @@ from epic.codegen.layout import Layout
 from epic.codegen.printer import OPERATORS, RELATIONS, Printer, number
 from epic.dsl import boxes
 from epic.dsl.distributions import is_draw
-from epic.dsl.expr import Call, Expr, Locate, Num, Past, Reduce, Ref, Root, Time, walk
+from epic.dsl.expr import Call, Expr, Locate, Loop, Num, Past, Reduce, Ref, Root, Time, walk
 from epic.dsl.functions import COMPARISONS, LOGICAL, OF_THE_RUN
 from epic.dsl.passes.program import Program
 
@@ -56,6 +56,10 @@ class LanePrinter(Printer):
 
     def literal(self, value: float) -> str:
         return f"spread((real){number(value)})"
+
+    def loop(self, loop: Loop, direction: int = 1) -> str:
+        """Each pass does little, so the counting would show."""
+        return f'_Pragma("GCC unroll 4") {super().loop(loop, direction)}'
 
     def settled(self, node: Expr) -> str:
         if not self.is_shared(node):

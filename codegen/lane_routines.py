@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from epic.codegen.lane_printer import LanePrinter, NotInLanes, require_lanes
 from epic.codegen.layout import Layout
 from epic.codegen.printer import Printer, number
-from epic.codegen.routines import Code, Routines, block, declarations, over_elements, runs_across_rows, within
+from epic.codegen.routines import Code, Routines, block, declarations, over_elements, runs_across_rows, store, within
 from epic.codegen.tangent_routines import SlopePrinter, slopes
 from epic.dsl import boxes
 from epic.dsl.distributions import is_draw
@@ -16,7 +16,7 @@ from epic.dsl.passes.derivative import Term
 from epic.dsl.passes.program import Program
 from epic.dsl.passes.statements import Statement, latch_reads, reads
 
-_ROWS_AT_ONCE = 8
+_ROWS_AT_ONCE, _STATEMENTS_IN_A_LOOP = 8, 8
 
 
 class _LaneSlopePrinter(SlopePrinter, LanePrinter):
@@ -31,6 +31,28 @@ def _in_indices(statements: Iterable[Statement]) -> Iterator[str]:
             yield from (
                 name for at in (part.indices if isinstance(part, Ref) else [part.size]) for name in names_read(at)
             )
+
+
+def _sharing_loops(statements: Sequence[Statement]) -> list[list[Statement]]:
+    def is_simple(statement: Statement) -> bool:
+        return bool(statement.box) and not statement.directions and not isinstance(statement.value, Reduce)
+
+    def reads_across(reader: Statement, writer: Statement) -> bool:
+        return any(
+            isinstance(own, Ref) and own.name == writer.target and own != writer.element for own in walk(reader.value)
+        )
+
+    groups: list[list[Statement]] = []
+    for new in statements:
+        group = groups[-1] if groups and is_simple(new) and len(groups[-1]) < _STATEMENTS_IN_A_LOOP else []
+        if group and all(
+            is_simple(old) and old.box == new.box and not reads_across(new, old) and not reads_across(old, new)
+            for old in group
+        ):
+            group.append(new)
+        else:
+            groups.append([new])
+    return groups
 
 
 def shared_names(program: Program, layout: Layout, varied: Collection[str]) -> frozenset[str]:
@@ -108,6 +130,14 @@ class LaneRoutines(Routines):
                 code += over_elements(
                     printer, statement, [f"{place} = chosen(on, {printer.value(statement.value)}, {place});"]
                 )
+        return code
+
+    def assignments(self, printer: Printer, statements: Sequence[Statement]) -> Code:
+        """Statements over the same box share a loop, so that what they have in common is loaded once."""
+        code: Code = []
+        for group in _sharing_loops(statements):
+            body = [line for statement in group for line in store(printer, statement)]
+            code += over_elements(printer, group[0], body) if len(group) > 1 else self.assignment(printer, group[0])
         return code
 
     def assignment(self, printer: Printer, statement: Statement) -> Code:

@@ -66,6 +66,9 @@ class Routines:
     def printer(self, statements: Sequence[Statement]) -> Printer:
         return Printer(self.program, self.layout, self.local(statements))
 
+    def assignments(self, printer: Printer, statements: Sequence[Statement]) -> Code:
+        return [line for statement in statements for line in self.assignment(printer, statement)]
+
     def assignment(self, printer: Printer, statement: Statement) -> Code:
         value = statement.value
         if not isinstance(value, Reduce) or not runs_across_rows(statement, value):
@@ -98,15 +101,11 @@ class Routines:
             self.program.adaptive and not self.program.plan.model.jumps
         )  # a rate of 0 must not become -1e-17
         statements = (s._replace(value=fused(s.value)) if printer.fuses else s for s in self.program.rates)
-        return declarations(printer) + [
-            line for statement in statements for line in self.assignment(printer, statement)
-        ]
+        return declarations(printer) + self.assignments(printer, list(statements))
 
     def plain(self, statements: Sequence[Statement]) -> Code:
         printer = self.printer(statements)
-        return declarations(printer) + [
-            line for statement in statements for line in self.assignment(printer, statement)
-        ]
+        return declarations(printer) + self.assignments(printer, list(statements))
 
     def row(self, statements: Sequence[Statement], row: Region) -> Code:
         """Runs the statements, then lays the variables of a region out in `row`."""

@@ -4,7 +4,8 @@
    review              may return a change of method; tries_until_review says when it next has anything to do
    try_step            fill m->next, and give the error as a share of the tolerance; may return a status instead
    is_notable          whether a step that has passed shows something that accept_step must look at
-   accept_step         carry over to the next step; may return a change of method
+   accept_step         may return a change of method
+   NEXT_SLOPE          where the step has left the rates at its end, if it has
    prepare_interpolant, INTERPOLATE, step_factor, and LANDS_ON_OUTPUTS */
 
 static inline void interpolate(const memory *restrict m, real t, real *restrict y) { INTERPOLATE(real, real_fma) }
@@ -65,11 +66,25 @@ INLINE real horizon(const epic_run *run, int64_t row) {
   return run->times[last_row < run->rows ? last_row : run->rows - 1];
 }
 
-INLINE mask reaches(wide t, wide wanted, wide longest, wide limit) { return limit - t <= wide_min(1.01 * wanted, longest); }
+/* How far the row after this one lies behind it. */
+INLINE real spacing_at(const epic_run *run, int64_t row) {
+  return row + 1 < run->rows ? run->times[row + 1] - run->times[row] : INFINITY;
+}
+
+/* An interpolant costs half a step, and is the less accurate. So unless steps could span more than two rows, they land
+   on each row. */
+#define AIMS_AT_OUTPUTS (!LANDS_ON_OUTPUTS && !LEVELS && !REMEMBERED)
+
+INLINE wide end_of_step(wide t, wide wanted, wide longest, wide limit, wide due, wide spacing, mask *lands) {
+  if (AIMS_AT_OUTPUTS) limit = chosen((wanted < 2.2 * spacing) & (due < limit), due, limit);
+  *lands = limit - t <= wide_min(1.01 * wanted, longest);
+  mask halves = AIMS_AT_OUTPUTS ? limit - t < 2 * wanted : (mask){0};
+  return chosen(*lands, limit, t + chosen(halves, 0.5 * (limit - t), wanted));
+}
 
 INLINE wide next_length(wide h, wide error, wide wanted, mask lands, mask retried) {
   wide factor = step_factor(error), grown = h * wide_min(factor, pick(retried, 1, 6));
-  wide after_success = chosen(lands & NOT(retried) & (grown > h), larger(grown, wanted), grown);
+  wide after_success = chosen(lands & NOT(retried) & (grown > (AIMS_AT_OUTPUTS ? 3 : 1) * h), larger(grown, wanted), grown);
   return chosen(error <= 1, after_success, h * larger(factor, spread(0.2)));
 }
 
@@ -103,6 +118,9 @@ INLINE int finish_step(epic_run *run, memory *m, streak *lately, trial tried) {
   int status = accept_step(run, m, h, tried.is_notable);
   if (LEVELS && reached < tried.end) interpolate(m, reached, m->next), lately->stale = 1;
   move_to(run, m, reached, m->next, crossed);
+#ifdef NEXT_SLOPE
+  copy_state(m->slope, NEXT_SLOPE);
+#endif
   return status;
 }
 
@@ -122,8 +140,9 @@ EXPORT int epic_advance(epic_run *run) {
     }
     real limit = real_min(segment_end(run), horizon(run, now->row));
     real longest = real_min(run->max_step, longest_step_for_delays(run)), wanted = real_min(now->h, longest);
-    int lands = reaches(now->t, wanted, longest, limit);
-    real end = lands ? limit : now->t + wanted, h = end - now->t, error = 0;
+    int lands;
+    real end = end_of_step(now->t, wanted, longest, limit, run->times[now->row], spacing_at(run, now->row), &lands);
+    real h = end - now->t, error = 0;
     if (h < SHORTEST_STEP) {
       if ((status = skip_step(run, m, end, lands))) return status;
       continue;

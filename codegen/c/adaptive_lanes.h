@@ -1,7 +1,5 @@
-/* The loop of adaptive.h in lanes. Each has its own time and step. The solver also provides:
-
-   store_step   write the step that a lane has just tried to that lane's own memory
-   carry_over   accept_step for the lanes that are `on` */
+/* The loop of adaptive.h in lanes. Each has its own time and step. The solver also provides
+   store_step, which writes the step that a lane has just tried to that lane's own memory. */
 
 #include "lane_runs.h"
 
@@ -25,6 +23,7 @@ static void load_progress(wide_memory *m, int l, lane *own) {
     quiet_band band = quiet_band_of(run, i);
     m->quiet_low[i][l] = band.low, m->quiet_high[i][l] = band.high, is_faint |= band.minds_looks;
   }
+  m->spacing[l] = spacing_at(run, now->row);
   m->wanted[l] = now->h, m->until[l] = segment_end(run), m->last_look[l] = now->last_look, m->is_faint[l] = -is_faint;
   m->rejected[l] = now->rejected, m->most_tries[l] = tries < run->max_steps ? tries : run->max_steps;
   m->retried[l] = -own->streak.retried, m->is_stiffening[l] = -(now->stiffness != 0);
@@ -109,8 +108,8 @@ static int advance_lanes(ensemble *all, epic_batch *batch) {
       EACH_TANGENT(p, i, k) m->least_error[k] = m->absolute[i] + ROUNDING_SHARE(run) * wide_abs(m->y[i]);
 #endif
     wide wanted = wide_min(m->wanted, spread(run->max_step)), limit = wide_min(m->until, horizons(run, m)), error = {0};
-    mask lands = reaches(m->t, wanted, spread(run->max_step), limit);
-    wide end = chosen(lands, limit, m->t + wanted), h = end - m->t;
+    mask lands;
+    wide end = end_of_step(m->t, wanted, spread(run->max_step), limit, m->due, m->spacing, &lands), h = end - m->t;
     try_step(run, m, h, end, &error);
     mask looks_inside = m->busy & (error <= 1) & (LEVELS ? m->is_watching | (m->due < end) : m->due < end);
     if (any(looks_inside)) error = chosen(looks_inside, wide_max(error, prepare_interpolant(run, m, h)), error);
@@ -127,12 +126,19 @@ static int advance_lanes(ensemble *all, epic_batch *batch) {
     mask moves = passed & ~alone, retries = m->busy & ~passed & ~alone;
     for (mask on; any(on = moves & (m->due <= end));) {
       mask inside = on & (m->due < end);
-      if (any(inside)) wide_interpolate(m, m->due, m->samples[0]);
-      if (any(on & ~inside)) EACH_STATE(i) m->samples[0][i] = chosen(inside, m->samples[0][i], m->next[i]);
-      write_rows(all, on, m->due, m->samples[0]);
+      if (any(inside)) {
+        wide_interpolate(m, m->due, m->samples[0]);
+        EACH_STATE(i) m->samples[0][i] = chosen(inside, m->samples[0][i], m->next[i]);
+      }
+      write_rows(all, on, m->due, any(inside) ? m->samples[0] : m->next);
+      if (AIMS_AT_OUTPUTS) m->spacing = LANE_BY_LANE(spacing_at(run, m->row[l]));
     }
-    EACH_STATE(i) m->y[i] = chosen(moves, m->next[i], m->y[i]);
-    carry_over(m, moves);
+    EACH_STATE(i) {
+      m->y[i] = chosen(moves, m->next[i], m->y[i]);
+#ifdef NEXT_SLOPE
+      m->slope[i] = chosen(moves, NEXT_SLOPE[i], m->slope[i]);
+#endif
+    }
     m->t = chosen(moves, end, m->t), m->wanted = chosen(moves | retries, next_h, m->wanted);
     m->steps -= moves, m->rejected -= retries, m->retried = (m->retried & ~moves) | retries;
 

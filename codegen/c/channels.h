@@ -62,22 +62,25 @@ static int check_rates(epic_run *run) {
   return !run->now.fault;
 }
 
-/* Of a mantissa near 1, over 2 to the `twos`. With no branch, table or call, it stays in registers. It is right to 2 ulp. */
-#define MINUS_LOG(T, fma, mantissa, twos)                                                  \
-  ({                                                                                       \
-    T z = (mantissa - 1) / (mantissa + 1), q = z * z, qq = q * q;                          \
-    T even = fma(fma(fma(fma(2. / 17, qq, 2. / 13), qq, 2. / 9), qq, 2. / 5), qq, 2);      \
-    T odd = fma(fma(fma(fma(2. / 19, qq, 2. / 15), qq, 2. / 11), qq, 2. / 7), qq, 2. / 3); \
-    fma(-z, fma(q, odd, even), twos * 0.6931471805599453);                                 \
+/* Of (1 + z) / (1 - z), times 2 to the `twos`. It has no branch, table or call, and is right to 13 digits. */
+#define MINUS_LOG(T, fma, z, twos)                                  \
+  ({                                                                \
+    T q = z * z, qq = q * q;                                        \
+    T even = fma(fma(fma(2. / 13, qq, 2. / 9), qq, 2. / 5), qq, 2); \
+    T odd = fma(fma(fma(2. / 15, qq, 2. / 11), qq, 2. / 7), qq, 2. / 3); \
+    fma(-z, fma(q, odd, even), twos * -0.6931471805599453);         \
   })
 
-INLINE real exponential(stream *s) {
-  union { real value; uint64_t bits; } x = {unit(s)};
+INLINE real minus_log(real share) {
+  union { real value; uint64_t bits; } x = {share};
   uint64_t shifted = x.bits + (0x3FF0000000000000u - 0x3FE6A09E667F3BCDu); /* the mantissa is then near 1 */
-  real twos = (real)(1023 - (int32_t)(shifted >> 52));
+  real twos = (real)((int32_t)(shifted >> 52) - 1023);
   x.bits = (shifted & 0x000FFFFFFFFFFFFFu) + 0x3FE6A09E667F3BCDu;
-  return MINUS_LOG(real, real_fma, x.value, twos);
+  real z = (x.value - 1) / (x.value + 1);
+  return MINUS_LOG(real, real_fma, z, twos);
 }
+
+INLINE real exponential(stream *s) { return minus_log(unit(s)); }
 
 /* Lets time pass with no event. What is left of the clock is as good as a new one. */
 static inline void wait_until(epic_run *run, real t, real total) {

@@ -8,8 +8,11 @@ typedef struct {
 } stream;
 
 /* SplitMix64's finaliser. */
-#define MIX(x) (x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9u, x = (x ^ (x >> 27)) * 0x94D049BB133111EBu, x ^ (x >> 31))
-INLINE uint64_t mixed(uint64_t x) { return MIX(x); }
+INLINE uint64_t mixed(uint64_t x) {
+  x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9u;
+  x = (x ^ (x >> 27)) * 0x94D049BB133111EBu;
+  return x ^ (x >> 31);
+}
 
 #define GOLDEN 0x9E3779B97F4A7C15u
 
@@ -28,7 +31,8 @@ INLINE stream stream_of(epic_run *run, real fault, real key) {
 #define CHANCE(p) NEED((p) >= -1e-12 && (p) <= 1 + 1e-12, p)
 
 /* Strictly between 0 and 1. */
-INLINE real unit(stream *s) { return ((real)(mixed(s->state += GOLDEN) >> 12) + 0.5) * 0x1p-52; }
+INLINE real as_unit(uint64_t bits) { return ((real)(bits >> 12) + 0.5) * 0x1p-52; }
+INLINE real unit(stream *s) { return as_unit(mixed(s->state += GOLDEN)); }
 
 SAMPLER gauss(stream *s) {
   real radius = sqrt(-2 * log(unit(s)));

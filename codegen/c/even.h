@@ -50,14 +50,12 @@ INLINE mask is_notable(SPARE epic_run *run, SPARE wide_memory *m, SPARE wide h, 
   return (mask){0};
 }
 
-static inline int accept_step(SPARE epic_run *run, memory *m, SPARE real h, SPARE int notable) {
-  copy_state(m->slope, m->k[1]);
-  return EPIC_DONE;
-}
+static inline int accept_step(SPARE epic_run *run, SPARE memory *m, SPARE real h, SPARE int notable) { return EPIC_DONE; }
+
+#define NEXT_SLOPE m->k[1]
 
 #if IN_LANES
 INLINE void store_step(const wide_memory *m, int l, memory *own) { EACH_STATE(i) own->k[1][i] = m->k[1][i][l]; }
-INLINE void carry_over(wide_memory *m, mask on) { EACH_STATE(i) m->slope[i] = chosen(on, m->k[1][i], m->slope[i]); }
 #endif
 
 #include "adaptive.h"

@@ -5,8 +5,18 @@
 
 #define LANDS_ON_OUTPUTS 0
 
-#define EXPLICIT_FIELDS(T) ALIGNED T k[16][N], stage[N], dense[8][N]; T from, h
+/* With few rows to a step and many states, it is cheaper to weigh the slopes afresh for each row than to make a
+   polynomial for each state. A search or a delay reads the interpolant too often for that. */
+#define BY_SLOPES (N >= 8 && !LEVELS && !REMEMBERED)
+
+/* Rows that lie a power of two apart would evict each other from the cache. */
+#define PADDED(T) (N < 16 ? N : ((N * sizeof(T) + 63) / 64 | 1) * 64 / sizeof(T))
+
+#define EXPLICIT_FIELDS(T) ALIGNED T k[12][PADDED(T)], stage[N], dense[BY_SLOPES ? 1 : 8][N]; T from, h
 SOLVER_MEMORY(EXPLICIT_FIELDS);
+
+/* The slopes. Those that are never needed together share their room, so that more of a model fits in the cache. */
+#define K(j) ((j) == 0 ? m->slope : m->k[(j) <= 2 ? (j) + 6 : (j) <= 11 ? (j) - 3 : (j) == 12 ? 0 : (j) - 4])
 
 static inline void restart(SPARE epic_run *run, SPARE memory *m) {}
 static inline int review(SPARE epic_run *run) { return EPIC_DONE; }
@@ -15,42 +25,68 @@ static inline SPARE int64_t tries_until_review(const epic_run *run) { return run
 INLINE wide step_factor(wide error) { return 0.9 / wide_sqrt(wide_sqrt(wide_sqrt(error))); }
 
 /* The first n slopes of state i, weighted by a constant row. As macros, the zeros vanish before the optimiser starts. */
-#define TERM(row, n, j) if (j < (n) && row[j] != 0) sum = wide_fma(row[j], m->k[j][i], sum);
+#define TERM(row, n, j) if (j < (n) && row[j] != 0) sum = wide_fma(row[j], K(j)[i], sum);
 #define FIVE_TERMS(row, n, j) TERM(row, n, j) TERM(row, n, j + 1) TERM(row, n, j + 2) TERM(row, n, j + 3) TERM(row, n, j + 4)
 #define WEIGHTED(row, n) \
-  ({ wide sum = row[0] * m->k[0][i]; FIVE_TERMS(row, n, 1) FIVE_TERMS(row, n, 6) FIVE_TERMS(row, n, 11) sum; })
+  ({ wide sum = row[0] * K(0)[i]; FIVE_TERMS(row, n, 1) FIVE_TERMS(row, n, 6) FIVE_TERMS(row, n, 11) sum; })
+
+/* Runs a statement for each state i, with that `sum`. In lanes, eight sums advance together and share each weight,
+   which is read as volatile lest the compiler fetch it for each. The last block may overlap the one before. */
+#if IN_LANES && N >= 16
+#define IN_BLOCK(...) UNROLL for (count b = 0; b < 8; b++) { SPARE const count i = first + b; __VA_ARGS__; }
+#define EACH_WEIGHTED(row, n, ...)                                                \
+  for (count start = 0; start < N; start += 8) {                                  \
+    const count first = N % 8 && start + 8 > N ? N - 8 : start;                   \
+    wide sums[8];                                                                 \
+    UNROLL for (int j = 0; j < 16; j++)                                           \
+      if (!j || (j < (n) && row[j] != 0)) {                                       \
+        const wide weight = spread(*(const volatile real *)&row[j]);              \
+        IN_BLOCK(sums[b] = j ? fused(weight, K(j)[i], sums[b]) : weight * K(0)[i]) \
+      }                                                                           \
+    IN_BLOCK(wide sum = sums[b]; __VA_ARGS__)                                     \
+  }
+#else
+#define EACH_WEIGHTED(row, n, ...) EACH_STATE(i) { wide sum = WEIGHTED(row, n); __VA_ARGS__; }
+#endif
 
 /* The newest slope comes in last, through a single operation: the next stage is waiting for it. */
-#define STAGE_AT(s, t, to)                                                 \
-  EACH_STATE(i) {                                                          \
-    wide older = s > 1 ? fused(h, WEIGHTED(DOP_A[s], s - 1), y[i]) : y[i]; \
-    to[i] = fused(h * DOP_A[s][s - 1], m->k[s - 1][i], older);             \
-  }                                                                        \
-  STEP_RATES(t, to, m->k[s]);
+#define STAGE_AT(s, t, to)                                                                                            \
+  EACH_WEIGHTED(DOP_A[s], s - 1, to[i] = fused(h * DOP_A[s][s - 1], K(s - 1)[i], s > 1 ? fused(h, sum, y[i]) : y[i])) \
+  STEP_RATES(t, to, K(s));
 #define STAGE(s, to) STAGE_AT(s, NOW_T + DOP_C[s] * h, to)
+
+/* The step over the tolerance of each state. It is NaN where the step has left the finite numbers. */
+#define SHARES m->k[1]
+
+/* The largest size of a weighted sum, as a share of the tolerance. One run has no vectors but across its states, so it
+   keeps the sizes, and finds the largest in a second loop. */
+#if IN_LANES
+#define LARGEST(row, n, total) \
+  ({ wide most = {0}; EACH_WEIGHTED(row, n, wide size = wide_abs(SHARES[i] * sum); most = larger(size, most), total += size) most; })
+#else
+#define LARGEST(row, n, total)                                                           \
+  ({                                                                                     \
+    real most = 0, *restrict sizes = m->samples[0];                                      \
+    EACH_WEIGHTED(row, n, sizes[i] = fabs(SHARES[i] * sum))                              \
+    EACH_STATE(i) most = larger(sizes[i], most), total += sizes[i];                      \
+    most;                                                                                \
+  })
+#endif
 
 INLINE int try_step(epic_run *run, wide_memory *restrict m, wide h, wide end, wide *error) {
   const wide *restrict y = NOW_Y, *restrict c = NOW_KEPT;
-  copy_wide(m->k[0], m->slope);
   STAGE(1, m->stage) STAGE(2, m->stage) STAGE(3, m->stage) STAGE(4, m->stage) STAGE(5, m->stage)
   STAGE(6, m->stage) STAGE(7, m->stage) STAGE(8, m->stage) STAGE(9, m->stage) STAGE(10, m->stage)
   STAGE_AT(11, end, m->stage) STAGE_AT(12, end, m->next)
-  wide *fifth = m->k[1], *third = m->k[2]; /* these two slopes are not needed again */
-  EACH_STATE(i) {
-    /* The last term is zero, unless the step has left the finite numbers. */
-    wide share = h / TOLERANCE(i, y[i], m->next[i]) + 0 * (m->next[i] + m->k[12][i]);
-    fifth[i] = wide_abs(share * WEIGHTED(DOP_E5, 12));
-    third[i] = wide_abs(share * WEIGHTED(DOP_E3, 12));
-  }
-  wide e5 = {0}, e3 = {0}, total = {0};
+  EACH_STATE(i) SHARES[i] = h / TOLERANCE(i, y[i], m->next[i]) + 0 * (m->next[i] + K(12)[i]);
+  wide total = {0}, unused = {0}, e3 = LARGEST(DOP_E3, 12, total), e5 = LARGEST(DOP_E5, 12, unused);
+#if !IN_LANES
   count worst = 0;
-  EACH_STATE(i) {
-    worst = !IN_LANES && any(fifth[i] > e5) ? i : worst;
-    e5 = larger(fifth[i], e5), e3 = larger(third[i], e3);
-    total += third[i];
-  }
+  EACH_STATE(i) worst = m->samples[0][N - 1 - i] == e5 ? N - 1 - i : worst;
   run->now.culprit = worst;
-  *error = pick(total < 1e150, e5 * e5 / wide_sqrt(e5 * e5 + 0.01 * e3 * e3 + 1e-300), (real)NAN);
+#endif
+  /* Hairer's weight of the third-order estimate is 0.01. Where a long step meets a fast mode, that is too hopeful. */
+  *error = pick(total < 1e150, e5 * e5 / wide_sqrt(e5 * e5 + 0.0005 * e3 * e3 + 1e-300), (real)NAN);
   return EPIC_DONE;
 }
 
@@ -60,21 +96,37 @@ INLINE wide prepare_interpolant(epic_run *run, wide_memory *restrict m, wide h) 
   const wide *restrict y = NOW_Y, *restrict c = NOW_KEPT;
   STAGE(13, m->samples[0]) STAGE(14, m->samples[0]) STAGE(15, m->samples[0])
   m->from = NOW_T, m->h = h;
+  wide error = {0}, total = {0};
+#if BY_SLOPES
+  copy_wide(m->dense[0], y);
+  error = LARGEST(DOP_D[3], 16, total);
+#else
   LANE_LOOP(i) {
-    wide rise = m->next[i] - y[i];
-    m->dense[0][i] = y[i];
-    m->dense[1][i] = rise;
-    m->dense[2][i] = h * m->k[0][i] - rise;
-    m->dense[3][i] = 2 * rise - h * (m->k[0][i] + m->k[12][i]);
+    wide rise = m->dense[1][i] = m->next[i] - y[i], last = WEIGHTED(DOP_D[3], 16);
+    m->dense[0][i] = y[i], m->samples[0][i] = wide_abs(SHARES[i] * last);
+    m->dense[2][i] = h * K(0)[i] - rise, m->dense[3][i] = 2 * rise - h * (K(0)[i] + K(12)[i]);
     m->dense[4][i] = h * WEIGHTED(DOP_D[0], 16), m->dense[5][i] = h * WEIGHTED(DOP_D[1], 16);
-    m->dense[6][i] = h * WEIGHTED(DOP_D[2], 16), m->dense[7][i] = h * WEIGHTED(DOP_D[3], 16);
-    m->k[1][i] = wide_abs(m->dense[7][i]) / TOLERANCE(i, y[i], m->next[i]);
+    m->dense[6][i] = h * WEIGHTED(DOP_D[2], 16), m->dense[7][i] = h * last;
   }
-  wide error = {0};
-  EACH_STATE(i) error = wide_max(error, m->k[1][i]);
-  return 0.001 * error; /* the term peaks at 0.008 of its coefficient, and what is left out is smaller still */
+  EACH_STATE(i) error = larger(m->samples[0][i], error), total += m->samples[0][i];
+#endif
+  return 0.001 * error + 0 * total; /* the term peaks at 0.008 of its coefficient, and what is left out is smaller still */
 }
 
+#if BY_SLOPES
+#define WEIGHT_OF(j)                                                                                                      \
+  (m->h * done * (DOP_A[12][j] + left * (((j) == 0) - DOP_A[12][j] + done * (2 * DOP_A[12][j] - ((j) == 0 || (j) == 12) + \
+   left * (DOP_D[0][j] + done * (DOP_D[1][j] + left * (DOP_D[2][j] + done * DOP_D[3][j])))))))
+#define INTERPOLATE(T, fma)                                                   \
+  const T done = (t - m->from) / m->h, left = 1 - done, first = WEIGHT_OF(0); \
+  T weights[16];                                                              \
+  UNROLL for (int j = 5; j < 16; j++) weights[j] = WEIGHT_OF(j);              \
+  for (count i = 0; i < N; i++) {                                             \
+    T sum = first * K(0)[i];                                                  \
+    UNROLL for (int j = 5; j < 16; j++) sum = fma(weights[j], K(j)[i], sum);  \
+    y[i] = m->dense[0][i] + sum;                                              \
+  }
+#else
 #define INTERPOLATE(T, fma)                                                                            \
   const T done = (t - m->from) / m->h, left = 1 - done;                                                \
   LANE_LOOP(i) {                                                                                       \
@@ -82,6 +134,7 @@ INLINE wide prepare_interpolant(epic_run *run, wide_memory *restrict m, wide h) 
     UNROLL for (int row = 6; row >= 0; row--) sum = fma(sum, row % 2 ? left : done, m->dense[row][i]); \
     y[i] = sum;                                                                                        \
   }
+#endif
 
 /* The last two slopes belong to the same time, so their difference shows the fastest mode. Accuracy keeps h times
    its rate below about 2 while the mode matters; beyond that, only stability is holding the step back. */
@@ -89,7 +142,7 @@ APART mask is_held_back(SPARE epic_run *run, const wide_memory *m, wide h) {
   wide slopes = {0}, states = {0};
   for (count i = 0; i < N; i++) {
     wide scale = TOLERANCE(i, m->next[i], spread(0));
-    wide slope = (m->k[12][i] - m->k[11][i]) / scale, state = (m->next[i] - m->stage[i]) / scale;
+    wide slope = (K(12)[i] - K(11)[i]) / scale, state = (m->next[i] - m->stage[i]) / scale;
     slopes += slope * slope, states += state * state;
   }
   return h * h * slopes > 4 * states;
@@ -101,18 +154,20 @@ INLINE mask is_notable(epic_run *run, const wide_memory *m, wide h, SPARE mask p
   return run->may_switch && any(worth_it) ? worth_it & is_held_back(run, m, h) : (mask){0};
 }
 
-INLINE int accept_step(epic_run *run, memory *m, real h, int is_held) {
+INLINE int accept_step(epic_run *run, SPARE memory *m, real h, int is_held) {
   epic_progress *now = &run->now;
-  copy_state(m->slope, m->k[12]);
   if (now->steps % 8 == 7) now->stiffness += is_held ? 2 : now->stiffness ? -1 : 0;
   if (!is_held || now->stiffness < now->patience) return EPIC_DONE;
   now->stiffness = 0, now->explicit_h = h, now->trial_steps = 0;
   return EPIC_STIFF;
 }
 
+#define NEXT_SLOPE K(12)
+
 #if IN_LANES
-INLINE void store_step(const wide_memory *m, int l, memory *own) { EACH_STATE(i) own->k[12][i] = m->k[12][i][l]; }
-INLINE void carry_over(wide_memory *m, mask on) { EACH_STATE(i) m->slope[i] = chosen(on, m->k[12][i], m->slope[i]); }
+INLINE void store_step(const wide_memory *m, int l, memory *own) {
+  for (int row = 0; row < (BY_SLOPES ? 12 : 1); row++) EACH_STATE(i) own->k[row][i] = m->k[row][i][l];
+}
 #endif
 
 #include "adaptive.h"

@@ -46,9 +46,23 @@ INLINE unsigned lanes_of(mask on) {
 #endif
 
 INLINE int any(mask on) { return lanes_of(on) != 0; }
-INLINE wide only(mask on, wide x) { return (wide)(on & (mask)x); }
-INLINE wide chosen(mask on, wide then, wide otherwise) { return (wide)((on & (mask)then) | (~on & (mask)otherwise)); }
 INLINE wide wide_abs(wide x) { return (wide)((wide_bits)x & 0x7FFFFFFFFFFFFFFFu); }
+
+INLINE wide only(mask on, wide x) {
+#if defined(X86) && LANES < 8
+  return X86(and)((wide)on, x);
+#else
+  return (wide)(on & (mask)x);
+#endif
+}
+
+INLINE wide chosen(mask on, wide then, wide otherwise) {
+#if defined(__AVX__) && LANES == 4
+  return X86(blendv)(otherwise, then, (wide)on);
+#else
+  return (wide)((on & (mask)then) | (~on & (mask)otherwise));
+#endif
+}
 
 INLINE wide fused(wide a, wide b, wide c) {
 #if !HAS_FMA
@@ -78,5 +92,13 @@ INLINE wide larger(wide a, wide b) {
   return X86(max)(a, b);
 #else
   return chosen(a > b, a, b);
+#endif
+}
+
+INLINE wide smaller(wide a, wide b) {
+#ifdef X86
+  return X86(min)(a, b);
+#else
+  return chosen(a < b, a, b);
 #endif
 }

@@ -190,7 +190,6 @@ static inline int accept_step(epic_run *run, memory *m, SPARE real h, int has_hi
 INLINE void store_step(const wide_memory *m, int l, memory *own) {
   for (count i = 0; i < OWN; i++) own->growth[i] = m->growth[i][l];
 }
-INLINE void carry_over(SPARE wide_memory *m, SPARE mask on) {}
 #endif
 
 #include "adaptive.h"

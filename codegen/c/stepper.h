@@ -22,7 +22,7 @@ APART void rates_apart(epic_run *run, real t, const real *y, real *dy) { rates(r
 #define SOLVER_MEMORY(FIELDS)                                                                        \
   typedef struct { SHARED_MEMORY; FIELDS(real); } memory;                                            \
   typedef struct {                                                                                   \
-    wide next[N], slope[N], least_error[N], samples[LEVELS ? 6 : 1][N], wanted, until, last_look;    \
+    wide next[N], slope[N], least_error[N], samples[LEVELS ? 6 : 1][N], wanted, until, spacing, last_look; \
     mask rejected, most_tries, retried, is_stiffening, is_faint, is_watching, is_aimed;              \
     FIELDS(wide);                                                                                    \
     wide quiet_low[OWN], quiet_high[OWN], absolute[DIRECTIONS ? OWN : 1], slopes[SCRATCH];           \
