@@ -14,6 +14,7 @@ from epic.dsl.functions import IDENTITIES
 from epic.dsl.model import downstream
 from epic.dsl.passes.derivative import Term
 from epic.dsl.passes.program import Program
+from epic.dsl.passes.stages import Stage
 from epic.dsl.passes.statements import Statement, latch_reads, reads
 
 _ROWS_AT_ONCE, _STATEMENTS_IN_A_LOOP = 8, 8
@@ -60,6 +61,7 @@ def shared_names(program: Program, layout: Layout, varied: Collection[str]) -> f
     drawn = [statement.target for statement in program.setup if any(map(is_draw, walk(statement.value)))]
     differing = downstream([*varied, *drawn], ((own.target, names_read(own.value)) for own in program.setup))
     differing |= {*program.plan.model.states, *program.plan.model.held, *(own.target for own in program.per_step)}
+    differing |= {name for name, stage in program.stages.items() if stage > Stage.CONSTANT}
     indices = (at for flow in program.plan.flows for change in flow.changes for at in change.indices)
     needed = {*_in_indices(program.per_step), *(name for at in indices for name in names_read(at))}
     return frozenset(

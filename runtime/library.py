@@ -9,7 +9,7 @@ from typing import Any
 
 import _cffi_backend
 
-from epic.codegen.unit import HEADERS, Unit
+from epic.codegen.unit import HEADERS, OneByOne, Unit
 from epic.dsl.diagnostics import Diagnostic, EpicError
 from epic.dsl.storage import cache_entry, read_intact, write_entry
 from epic.runtime.toolchain import find_compiler
@@ -45,7 +45,7 @@ def _interface_module(header: str) -> bytes:
     return text.getvalue().encode()
 
 
-def load_library(unit: Unit) -> Any:
+def load_library(unit: Unit | OneByOne) -> Any:
     compiler = find_compiler()
     flags = compiler.flags(unit.worth_vectorising)
     entry = cache_entry(_SUFFIX, unit.key, compiler.identity, *flags)

@@ -36,7 +36,7 @@ def _without_totals(laws: Floats, passive: Mask, is_shown: Mask) -> Floats:
             rest = np.delete(laws - np.outer(laws[:, place] / laws[row, place], laws[row]), row, axis=0)
             rest[abs(rest) < 1e-10] = 0
             if not is_shown[place] or (rest.any(axis=0) == laws.any(axis=0))[~passive].all():
-                laws = rest
+                laws = np.asarray(rest, float)
     return laws
 
 

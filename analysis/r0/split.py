@@ -97,7 +97,7 @@ class Split:
         if found.sum() != 1 or self.channels.losses[:, self.channels.gains[found].indices].nnz:
             hint = "Name them with --infected E,I."
             raise ModelError(Diagnostic("E802", "epic cannot tell which compartments are infected", None, hint))
-        return found
+        return np.asarray(found)
 
     def _by_flows(self, plain: Equations, model: Model, time: float | None) -> Mask | None:
         infection = find_infection(model)

@@ -15,7 +15,7 @@ from epic.runtime.ensemble.job import Job, Replicates, Reports
 from epic.runtime.ensemble.members import Floats
 
 _SECONDS_TO_CONNECT = 10
-_WIDEST_VECTOR, _MOST_JOBS_KEPT = 8, 8
+_MOST_JOBS_KEPT = 8
 
 _jobs: dict[str, Job] = {}
 _lock = threading.Lock()
@@ -44,7 +44,7 @@ def _run_chunk(
 
 
 class _Cluster:
-    lanes = _WIDEST_VECTOR
+    lanes = 1  # only the workers know theirs
 
     def __init__(self, job: Job, client: Any) -> None:
         self._client, self._name, self._release = client, uuid.uuid4().hex, _release()
@@ -61,14 +61,12 @@ class _Cluster:
         key = f"epic-{uuid.uuid4().hex}"
         task = self._client.submit(_run_chunk, self._name, self._release, self._recipe, values, replicates, key=key)
         self.tasks.add(task)
-        return task, len(values)
+        is_over = threading.Event()
+        task.add_done_callback(lambda _: is_over.set())
+        return task, len(values), is_over
 
     def result(self, task: Any, seconds: float) -> tuple[Floats, Reports] | None:
-        from distributed import wait
-
-        try:
-            wait(task[0], seconds)
-        except TimeoutError:
+        if not task[2].wait(seconds):
             return None
         found: tuple[Floats, Reports] = task[0].result()
         self.tasks.remove(task[0])

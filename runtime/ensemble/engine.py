@@ -26,8 +26,10 @@ class Chunk(NamedTuple):
 
 
 class Workers(Protocol):
-    count: int
     lanes: int
+
+    @property
+    def count(self) -> int: ...
 
     def submit(self, values: Floats, replicates: Replicates, out: Floats | None) -> Any: ...
 

@@ -30,7 +30,8 @@ class Failure:
 
     def __init__(self, job: Job, members: Members, number: int, time: float) -> None:
         self._job, self._members, self._number, self._time = job, members, number, time
-        self.member, self.run = divmod(number, members.runs) if members.runs else (number, None)
+        self.member = number // (members.runs or 1)
+        self.run: int | None = number % members.runs if members.runs else None
         self.parameters: dict[str, Any] = members.parameters(number)
 
     @cached_property
