@@ -75,10 +75,13 @@ INLINE real spacing_at(const epic_run *run, int64_t row) {
    on each row. */
 #define AIMS_AT_OUTPUTS (!LANDS_ON_OUTPUTS && !LEVELS && !REMEMBERED)
 
+/* A step may be this much longer than was wanted, to land. That uses up the margin in step_factor. */
+#define STRETCH (AIMS_AT_OUTPUTS ? 1.1 : 1.01)
+
 INLINE wide end_of_step(wide t, wide wanted, wide longest, wide limit, wide due, wide spacing, mask *lands) {
   if (AIMS_AT_OUTPUTS) limit = chosen((wanted < 2.2 * spacing) & (due < limit), due, limit);
-  *lands = limit - t <= wide_min(1.01 * wanted, longest);
-  mask halves = AIMS_AT_OUTPUTS ? limit - t < 2 * wanted : (mask){0};
+  *lands = limit - t <= wide_min(STRETCH * wanted, longest);
+  mask halves = AIMS_AT_OUTPUTS ? limit - t < 2 * wide_min(STRETCH * wanted, longest) : (mask){0};
   return chosen(*lands, limit, t + chosen(halves, 0.5 * (limit - t), wanted));
 }
 

@@ -55,22 +55,17 @@ INLINE wide step_factor(wide error) { return 0.9 / wide_sqrt(wide_sqrt(wide_sqrt
   STEP_RATES(t, to, K(s));
 #define STAGE(s, to) STAGE_AT(s, NOW_T + DOP_C[s] * h, to)
 
-/* The step over the tolerance of each state. It is NaN where the step has left the finite numbers. */
+/* The step over the tolerance of each state. */
 #define SHARES m->k[1]
 
-/* The largest size of a weighted sum, as a share of the tolerance. One run has no vectors but across its states, so it
-   keeps the sizes, and finds the largest in a second loop. */
+/* Finding the largest of a size for each state. One run has no vectors but across its states, so it keeps the sizes,
+   and compares them in a loop of its own. The `total` is there to show a NaN. */
 #if IN_LANES
-#define LARGEST(row, n, total) \
-  ({ wide most = {0}; EACH_WEIGHTED(row, n, wide size = wide_abs(SHARES[i] * sum); most = larger(size, most), total += size) most; })
+#define NOTE_SIZE(most, sizes, value) { wide size = wide_abs(value); most = larger(size, most), total += size; }
+#define FIND_LARGEST(most, sizes)
 #else
-#define LARGEST(row, n, total)                                                           \
-  ({                                                                                     \
-    real most = 0, *restrict sizes = m->samples[0];                                      \
-    EACH_WEIGHTED(row, n, sizes[i] = fabs(SHARES[i] * sum))                              \
-    EACH_STATE(i) most = larger(sizes[i], most), total += sizes[i];                      \
-    most;                                                                                \
-  })
+#define NOTE_SIZE(most, sizes, value) sizes[i] = fabs(value);
+#define FIND_LARGEST(most, sizes) EACH_STATE(i) most = larger(sizes[i], most), total += sizes[i];
 #endif
 
 INLINE int try_step(epic_run *run, wide_memory *restrict m, wide h, wide end, wide *error) {
@@ -78,15 +73,20 @@ INLINE int try_step(epic_run *run, wide_memory *restrict m, wide h, wide end, wi
   STAGE(1, m->stage) STAGE(2, m->stage) STAGE(3, m->stage) STAGE(4, m->stage) STAGE(5, m->stage)
   STAGE(6, m->stage) STAGE(7, m->stage) STAGE(8, m->stage) STAGE(9, m->stage) STAGE(10, m->stage)
   STAGE_AT(11, end, m->stage) STAGE_AT(12, end, m->next)
-  EACH_STATE(i) SHARES[i] = h / TOLERANCE(i, y[i], m->next[i]) + 0 * (m->next[i] + K(12)[i]);
-  wide total = {0}, unused = {0}, e3 = LARGEST(DOP_E3, 12, total), e5 = LARGEST(DOP_E5, 12, unused);
+  wide e5 = {0}, e3 = {0}, total = {0}, speed = 1 / h;
+  EACH_WEIGHTED(DOP_E5, 12, {
+    wide third = fused(m->next[i] - y[i], speed, -WEIGHTED(DOP_B3, 12));
+    wide share = SHARES[i] = h / TOLERANCE(i, y[i], m->next[i]) + 0 * K(12)[i];
+    NOTE_SIZE(e5, m->samples[0], share * sum) NOTE_SIZE(e3, K(13), share * third)
+  })
+  FIND_LARGEST(e5, m->samples[0]) FIND_LARGEST(e3, K(13))
 #if !IN_LANES
   count worst = 0;
   EACH_STATE(i) worst = m->samples[0][N - 1 - i] == e5 ? N - 1 - i : worst;
   run->now.culprit = worst;
 #endif
   /* Hairer's weight of the third-order estimate is 0.01. Where a long step meets a fast mode, that is too hopeful. */
-  *error = pick(total < 1e150, e5 * e5 / wide_sqrt(e5 * e5 + 0.0005 * e3 * e3 + 1e-300), (real)NAN);
+  *error = pick(total < 1e150, e5 * e5 / wide_sqrt(e5 * e5 + 0.0003 * e3 * e3 + 1e-300), (real)NAN);
   return EPIC_DONE;
 }
 
@@ -99,17 +99,18 @@ INLINE wide prepare_interpolant(epic_run *run, wide_memory *restrict m, wide h) 
   wide error = {0}, total = {0};
 #if BY_SLOPES
   copy_wide(m->dense[0], y);
-  error = LARGEST(DOP_D[3], 16, total);
+  EACH_WEIGHTED(DOP_D[3], 16, NOTE_SIZE(error, m->samples[0], SHARES[i] * sum))
 #else
   LANE_LOOP(i) {
     wide rise = m->dense[1][i] = m->next[i] - y[i], last = WEIGHTED(DOP_D[3], 16);
-    m->dense[0][i] = y[i], m->samples[0][i] = wide_abs(SHARES[i] * last);
+    NOTE_SIZE(error, m->samples[0], SHARES[i] * last)
+    m->dense[0][i] = y[i];
     m->dense[2][i] = h * K(0)[i] - rise, m->dense[3][i] = 2 * rise - h * (K(0)[i] + K(12)[i]);
     m->dense[4][i] = h * WEIGHTED(DOP_D[0], 16), m->dense[5][i] = h * WEIGHTED(DOP_D[1], 16);
     m->dense[6][i] = h * WEIGHTED(DOP_D[2], 16), m->dense[7][i] = h * last;
   }
-  EACH_STATE(i) error = larger(m->samples[0][i], error), total += m->samples[0][i];
 #endif
+  FIND_LARGEST(error, m->samples[0])
   return 0.001 * error + 0 * total; /* the term peaks at 0.008 of its coefficient, and what is left out is smaller still */
 }
 

@@ -1,6 +1,7 @@
 """Runs a batch of members in compiled code, on the calling thread."""
 
 import functools
+import itertools
 from array import array
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -66,8 +67,8 @@ class Job:
             name, points = simulator.values.elements(own.key, self.given)
             places = [boxes.offset(extents[name], point) for point in points] or range(boxes.size(extents[name]))
             named = {boxes.offset(extents[name], point) for of, point in self.given.elements if of == name}
-            sources = np.resize((own.first + np.arange(own.size)).reshape(own.shape).ravel(order="F"), len(places))
-            for place, source in zip(places, sources.tolist(), strict=True):
+            sources = np.arange(own.first, own.first + own.size).reshape(own.shape).ravel(order="F").tolist()
+            for place, source in zip(places, itertools.cycle(sources)):
                 if points or place not in named:
                     first = found.setdefault(offsets[name] + place, (source, own.key))[1]
                     if first != own.key:

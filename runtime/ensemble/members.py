@@ -1,5 +1,6 @@
 """The values that tell the members of an ensemble apart."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -25,7 +26,7 @@ class Varied(NamedTuple):
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     def value_in(self, numbers: Floats) -> Any:
         """The numbers are the last axis."""
