@@ -137,7 +137,7 @@ class Model:
         """
         options = Options(times, start, stop, step, dt, method, rtol, atol, max_steps, seed, runs, jobs)
         if runs is not None:
-            result = self._many({}, params, options, select, None, False, cluster, progress).as_result()
+            result = self._many({}, params, options, select, None, False, cluster, progress)._as_result()
         elif cluster is not None:
             raise InputError(Diagnostic("E406", "a cluster is for many runs, so it needs `runs`"))
         else:
@@ -169,7 +169,7 @@ class Model:
         not held in memory, but solved chunk by chunk as it is saved or summed up.
         """
         options = _options(run)._replace(seed=seed, runs=runs, jobs=jobs)
-        return self._many(members, params, options, select, wrt, final, cluster, progress, stream).announced()
+        return self._many(members, params, options, select, wrt, final, cluster, progress, stream)._announced()
 
     def sweep(
         self,
@@ -199,7 +199,7 @@ class Model:
         members, grid, samples, seed = sweep_members(self._subject, read_vary(vary), params, samples, seed)
         options = _options(run)._replace(seed=seed, runs=runs, jobs=jobs)
         many = self._many(members, params, options, select, wrt, final, cluster, progress, stream, grid, samples)
-        return many.announced()
+        return many._announced()
 
     def _many(
         self,

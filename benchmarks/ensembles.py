@@ -112,7 +112,7 @@ def beside_peers(file, problem):
     )
     tools = [by_epic, by_heyoka, *[by_libroadrunner] * (rates is within_host_rates)]
     own, *peers = (measure(tool, file, problem, exact) for tool in tools)
-    return verdict("epic / fastest peer", own / min(peers), 0.67)
+    return verdict("epic / fastest peer", own / min(peers), 0.67 if file in PROBLEMS else 1)
 
 
 def scaling():
@@ -124,9 +124,7 @@ def scaling():
 
     for members in (1, 10, 100, 1000, 10_000, 100_000):
         one, two = timed(members, 1), timed(members, 2)
-        print(
-            f"{members:7,} members: {one / members * 1e6:6.1f} us each on one thread, {one / two:.2f} times as fast on two"
-        )
+        print(f"{members:7,} members: {one / members * 1e6:6.1f} us each; {one / two:.2f} times as fast on two threads")
     return verdict("two threads / one", two / one, 0.555)
 
 

@@ -38,7 +38,7 @@ def deliver(
     if summary or not many.streams or (has_terminal and not output):
         if summary or many.streams:
             many.summary()
-        many.require_a_success()
+        many._require_a_success()
     table = many.summary() if summary else many
     if output:
         table.save(output)
@@ -49,5 +49,5 @@ def deliver(
         export.write_json(table, sys.stdout, {"extinction": extinction._asdict()} if extinction else {})
     elif not output and not sys.stdout.isatty():
         export.write_delimited(table, sys.stdout)
-    many.require_a_success()
+    many._require_a_success()
     return has_terminal

@@ -62,7 +62,7 @@ def sweep(
 def _show(many: "epic.Ensemble", summary: bool, written: tuple[Path | None, ...]) -> None:
     from epic.cli.terminal import show_chart, show_result, where_to
 
-    table = many.summary() if summary or many.streams or not many.is_plain() else many
+    table = many.summary() if summary or many.streams or not many._is_plain() else many
     if table is not many and not many.summary().groups and len(many.time) > 1:
         show_result(many.summary().curves("median"), written, many.summary().count)
         return
@@ -84,7 +84,8 @@ def _show(many: "epic.Ensemble", summary: bool, written: tuple[Path | None, ...]
         click.echo(f"\nAgainst {name}:")
         order = values.argsort()[:: 1 + len(values) // 1000]
         show_chart({own: (values[order], many[own][order, 0]) for own in islice(many.elements, _MOST_CURVES)})
-    click.secho(f"\n{len(picked)} of the {len(last):,} rows at the last time. {where_to(written)}", dim=True)
+    rows = "The rows" if len(picked) == len(last) else f"{len(picked)} of the {len(last):,} rows"
+    click.secho(f"\n{rows} at the last time. {where_to(written)}", dim=True)
 
 
 def _liveliest(many: "epic.Ensemble") -> str:

@@ -30,7 +30,7 @@ SOLVERS = {
 }
 _ORDERS = {"map": 0, "euler": 1, "rk2": 2, "rk4": 4}
 _LONG_CODE = 100_000
-_MOST_STATES_IN_LANES, _MOST_CHANNELS = 2000, 1000
+_MOST_STATES_IN_LANES, _MOST_CHANNELS = 10_000, 1000
 
 
 @functools.cache

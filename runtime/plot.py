@@ -59,7 +59,7 @@ def _draw(axes: Axes, result: Result, band: Sequence[Result], columns: list[str]
         marker = "o" if len(result.time) == 1 else ""
         if band:
             low, high = (edge[column] for edge in band)
-            axes.fill_between(result.time, low, high, color=colour, alpha=0.05 if many else 0.2, lw=0)
+            axes.fill_between(result.time, low, high, color=colour, alpha=0.05 if many else 0.2, lw=8 * bool(marker))
         lines += axes.plot(result.time, result[column], color=colour, ls=style, lw=1 if many else 1.8, marker=marker)
     named = np.linspace(0, len(drawn) - 1, 5).astype(int) if many else range(len(drawn))
     title = (

@@ -24,8 +24,9 @@ INLINE wide wide_blend(wide before, wide after, wide share) {
   return chosen((share <= 0) | (before == after), before, chosen(share >= 1, after, before + share * (after - before)));
 }
 
-static SPARE wide wide_locate(const real *knots, count size, wide x) {
-  return LANE_BY_LANE(real_locate(knots, size, x[l]));
+/* With a fixed step, the lanes are mostly at one time. */
+static inline SPARE wide wide_locate(const real *knots, count size, wide x) {
+  return !any(x != x[0]) ? spread(real_locate(knots, size, x[0])) : LANE_BY_LANE(real_locate(knots, size, x[l]));
 }
 
 /* For knots that differ between the members. */
@@ -36,10 +37,11 @@ static SPARE wide wide_locate_own(const wide *knots, count size, wide x) {
 }
 
 /* Each lane reads its own element. One that does not take this branch may have any index at all. */
-#define GATHER(element, index, size)                                      \
-  ({                                                                      \
-    wide places = wide_clamped(index, spread(0), spread((real)size - 1)); \
-    LANE_BY_LANE(({ count at = (count)places[l]; element; }));            \
+#define GATHER(element, index, size)                                                      \
+  ({                                                                                      \
+    wide places = smaller(larger(index, spread(0)), spread((real)size - 1));              \
+    count at = (count)places[0];                                                          \
+    any(places != places[0]) ? LANE_BY_LANE((at = (count)places[l], element)) : LANE_BY_LANE(element); \
   })
 
 /* A branch that no lane takes is skipped: it may be costly, or have an index that is out of range. */

@@ -16,7 +16,7 @@ from epic.runtime.figures import COLOURS, finished, panel_grid
 
 MOST_CURVES = 100
 _MOST_PANELS, _MOST_IN_LEGEND, _MOST_POINTS = 12, 12, 5000
-_SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))  # its last yellow is lost on white
+_SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.82, 256)))  # its last yellow is lost on white
 
 
 def plot_family(

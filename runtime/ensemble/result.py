@@ -93,20 +93,20 @@ class Ensemble:
         for diagnostic in () if self._is_quiet else diagnostics:
             warnings.warn(EpicWarning(diagnostic), stacklevel=4)
 
-    def announced(self) -> "Ensemble":
+    def _announced(self) -> "Ensemble":
         """Issues the warnings so far, and from now on those that come."""
         self._is_quiet = False
         self._warn(self._warnings)
         return self
 
-    def as_result(self) -> Result:
+    def _as_result(self) -> Result:
         """Of runs with no varied values. If all fail, that is an error."""
-        self.require_a_success()
+        self._require_a_success()
         columns = self._job.kernel.columns
         rows = self._table().reshape(-1).data.cast("B")
         return Result(self._job.times, rows, columns, self.statistics, self.warnings, self.runs, self.seed, self)
 
-    def require_a_success(self) -> None:
+    def _require_a_success(self) -> None:
         if len(self.failures) == self._members.count:
             raise SolveError(self.failures[0].as_error())
 
@@ -259,7 +259,7 @@ class Ensemble:
                     error = max(error, spread.rank_error / max(1, spread.count))
         return found.reshape(len(found), len(FIGURES), *self._job.shape), error
 
-    def is_plain(self) -> bool:
+    def _is_plain(self) -> bool:
         """Whether each member is one point, with no runs or samples to sum up."""
         return bool(self._members.varied) and not self.runs and self._samples == 1
 
@@ -267,9 +267,11 @@ class Ensemble:
         """A curve for each member; final values against the parameter, or as a heat map; or the median with a band."""
         from epic.runtime.ensemble.plots import MOST_CURVES, plot_family
 
-        if not self.is_plain() or (
-            len(self.time) > 1 and len(self) > MOST_CURVES and not (self._grid and self._rows is not None)
-        ):
+        if len(self.time) == 1:
+            is_drawn_whole = self._is_plain() or (self._samples > 1 and not self._grid and not self.runs)
+        else:
+            is_drawn_whole = self._is_plain() and (len(self) <= MOST_CURVES or (bool(self._grid) and not self.streams))
+        if not is_drawn_whole:
             return self.summary().plot(path)
         values = dict(zip(self._members.headings(), self._members.values.T, strict=True))
         curves = {name: self[name][None] for name in self.elements if name not in values}

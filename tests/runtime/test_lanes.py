@@ -11,7 +11,8 @@ import pytest
 import epic
 from support import EXAMPLES
 
-SIR = "new: S -> I @ beta * S * I / 1000\nI -> R @ 0.1 * I\ninit S = 990\ninit I = 10\nbeta = 0.3\nSTOPTIME = 80\nDTOUT = 3\n"
+SIR = "new: S -> I @ beta * S * I / 1000\nI -> R @ 0.1 * I\ninit S = 990\ninit I = 10\nbeta = 0.3\n"
+SIR += "STOPTIME = 80\nDTOUT = 3\n"
 GROUPS = """mix[1..11, 1..11] = 1 / (1 + ABS(i - j))
 met[1..11, 1..11] = mix[i, j] * Y[j]
 new[1..11] = beta * S[i] * ARRAYSUM(met[i, *]) / 4000 + (IF i > 1 AND Y[i - 1] > 2 * beta THEN 0.01 * Y[i - 1] ELSE 0)
