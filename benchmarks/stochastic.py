@@ -1,4 +1,4 @@
-"""What an exact event costs as models grow, and tau leaping beside GillesPy2's compiled solver."""
+"""What an exact event costs beside rebop and as models grow, and tau leaping beside GillesPy2's compiled solver."""
 
 import os
 import sys
@@ -28,6 +28,22 @@ def exact_events():
             print(f"{file:11} {size:6} groups: {costs[-1] * 1e9:6.0f} ns an event; every rate: {rates * 1e9:9,.0f} ns")
         verdicts.append(verdict("an event / every rate, at the largest size", costs[-1] / rates, 0.2))
     return verdicts
+
+
+def beside_rebop():
+    import rebop
+
+    model, peer = epic.load(MODELS / "sir.mdl"), rebop.Gillespie()
+    peer.add_reaction(3e-6, ["S", "I"], ["I", "I"])
+    peer.add_reaction(0.1, ["I"], ["R"])
+
+    def runs():
+        return model.run({"N": 1e5}, method="gillespie", times=TIMES, runs=64, seed=1, jobs=1)
+
+    events = runs().statistics.steps / 64
+    ours, theirs = best(runs) / 64, best(lambda: peer.run({"S": 99900, "I": 100}, tmax=200, nb_steps=200))
+    print(f"an event in lanes: {ours / events * 1e9:.1f} ns; in rebop: {theirs / events * 1e9:.1f} ns")
+    return verdict("epic / rebop", ours / theirs, 0.125)
 
 
 def gillespy_sir(people):
@@ -65,4 +81,4 @@ def leaps(runs=1000):
 
 
 if __name__ == "__main__":
-    sys.exit(not all([*exact_events(), *leaps()]))
+    sys.exit(not all([beside_rebop(), *exact_events(), *leaps()]))

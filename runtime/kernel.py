@@ -60,6 +60,7 @@ class Kernel:
         self.draws = plan.model.jumps or any(map(is_draw, parts))
         self._solvers: dict[str, Solver] = {}
         self._in_lanes: dict[tuple[str, frozenset[str]], Any] = {}
+        self.pace: tuple[object, float] = (None, 0.0)  # of the last batch of an ensemble
         self._compiling = threading.Lock()
         self.idle: list[Workspace] = []  # list.pop and list.append are atomic, so threads can share this
 

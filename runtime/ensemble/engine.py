@@ -16,7 +16,7 @@ from epic.runtime.settings import refusal
 from epic.runtime.solve import Progress
 
 _BYTES_IN_FLIGHT, _LARGEST_CHUNK = 64_000_000, 8192
-_SECONDS_BETWEEN_REPORTS = 0.1
+_SECONDS_OF_CHUNK, _SECONDS_BETWEEN_REPORTS = 0.002, 0.1
 
 
 class Chunk(NamedTuple):
@@ -61,18 +61,22 @@ class Engine(NamedTuple):
 
             with on_cluster(self.job, self.cluster) as cluster:
                 yield from self._shared_out(cluster, into)
-        elif jobs == 1 or self.members.count <= self.job.lanes():
+        elif jobs == 1 or self.members.count <= max(self.job.lanes(), 2 * self._fewest()):
             yield from self._here(into)
         else:
             with _on_threads(self.job, int(jobs)) as threads:
                 yield from self._shared_out(threads, into)
+
+    def _fewest(self) -> int:
+        """Handing out a chunk has a cost of its own."""
+        return int(_SECONDS_OF_CHUNK / max(self.job.seconds_of_member(), 1e-7))
 
     def _cuts(self, workers: int, lanes: int) -> Iterator[tuple[int, int]]:
         """Chunks shrink towards the end, so that the workers finish together."""
         first, count = 0, self.members.count
         largest = min(_LARGEST_CHUNK, _BYTES_IN_FLIGHT // (2 * min(workers, 32) * self.job.bytes_of_member))
         while first < count:
-            fair = count if workers == 1 else (count - first) // (2 * workers)
+            fair = count if workers == 1 else max((count - first) // (2 * workers), self._fewest())
             last = min(count, first + lanes * max(1, -(-min(fair, largest) // lanes)))
             yield first, last
             first = last

@@ -2,8 +2,10 @@
 
 import functools
 import itertools
+import math
+import time
 from array import array
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -105,7 +107,7 @@ class Job:
 
     def run(self, values: Floats, replicates: Replicates, out: Floats, progress: Progress) -> Reports:
         """`progress` gets a count of members. One that fails has NaN throughout."""
-        rows = len(self.settings.times)
+        rows, began = len(self.settings.times), time.thread_time()
         table = out if rows == len(self.times) else np.empty((len(out), rows, out.shape[2]))
         reports = np.zeros(len(out), REPORT)
         reports["status"] = codes.ALONE if self.settings.method == "lsoda" else codes.PAUSED
@@ -126,7 +128,17 @@ class Job:
         if table is not out:
             out[:] = table[:, -1:]
         out[reports["status"] != codes.DONE] = np.nan
+        self.kernel.pace = self._workload(), (time.thread_time() - began) / len(out)
         return reports
+
+    def _workload(self) -> Hashable:
+        settings = self.settings
+        return settings.method, settings.times[-1] - settings.start, len(settings.times), settings.dt, settings.rtol
+
+    def seconds_of_member(self) -> float:
+        """As last seen, in runs like these."""
+        workload, seconds = self.kernel.pace
+        return seconds if workload == self._workload() else math.inf
 
     def numbers(self, values: Floats) -> Floats:
         """What `sources` refers to."""
