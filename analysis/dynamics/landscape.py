@@ -33,10 +33,10 @@ def _without_totals(laws: Floats, passive: Mask, is_shown: Mask) -> Floats:
     for place in sorted(np.flatnonzero(passive), key=lambda place: (is_shown[place], -place)):
         if laws[:, place].any():
             row = abs(laws[:, place]).argmax()
-            rest = np.delete(laws - np.outer(laws[:, place] / laws[row, place], laws[row]), row, axis=0)
+            rest: Floats = np.delete(laws - np.outer(laws[:, place] / laws[row, place], laws[row]), row, axis=0)
             rest[abs(rest) < 1e-10] = 0
             if not is_shown[place] or (rest.any(axis=0) == laws.any(axis=0))[~passive].all():
-                laws = np.asarray(rest, float)
+                laws = rest
     return laws
 
 
@@ -44,7 +44,7 @@ def _solved(laws: Floats) -> Floats:
     if not len(laws):
         return np.asarray(laws)
     pivots = np.sort(qr(laws, mode="r", pivoting=True)[1][: len(laws)])
-    laws = np.linalg.solve(laws[:, pivots], laws)
+    laws = np.linalg.solve(laws[:, pivots], laws).astype(float)
     return np.asarray(np.where(abs(laws - laws.round()) < 1e-10, laws.round(), laws))
 
 
