@@ -1,7 +1,7 @@
 """A model as the analyses take it."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from epic.dsl.diagnostics import Diagnostic, ModelError, Report
 from epic.dsl.model import Model
@@ -9,6 +9,9 @@ from epic.dsl.read import read_model
 from epic.dsl.readers.stored import Stored
 from epic.dsl.source import Piece, Source
 from epic.runtime.simulate import Simulator
+
+if TYPE_CHECKING:
+    from epic.runtime.ensemble.journal import Journal
 
 T = TypeVar("T")
 _MOST_KEPT = 32
@@ -20,6 +23,7 @@ class Subject:
     def __init__(self, source: Source, stored: Stored | None, written: Model, model: Model) -> None:
         self._source, self._stored = source, stored
         self.written, self.model, self.simulator = written, model, Simulator(written, model)
+        self.journal: Journal | None = None  # where a study keeps the runs that it has made
         self._prepared: dict[Hashable, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -32,6 +36,14 @@ class Subject:
                 self._prepared.clear()
             found = self._prepared[key] = make()
         return found
+
+    def with_model(self, written: Model, model: Model) -> "Subject":
+        return self._changed(self._source, written, model)
+
+    def _changed(self, source: Source, written: Model, model: Model) -> "Subject":
+        changed = Subject(source, self._stored, written, model)
+        changed.journal = self.journal
+        return changed
 
     def with_formulas(self, formulas: Sequence[tuple[str, str, str]]) -> "Subject":
         """The model with more lines, in its own dialect. Each is an option's name, a variable and its expression."""
@@ -51,4 +63,4 @@ class Subject:
         for name in (name for name in written.variables if name not in names and "#" not in name):
             raise ModelError(Diagnostic("E406", "this must be one expression", written.variables[name].span))
         outputs = self.model.outputs
-        return Subject(source, self._stored, written._replace(outputs=outputs), model._replace(outputs=outputs))
+        return self._changed(source, written._replace(outputs=outputs), model._replace(outputs=outputs))

@@ -10,10 +10,10 @@ from epic.analysis.subject import Subject
 from epic.analysis.tables import Floats
 from epic.analysis.vary import Distribution, Range, Spec
 from epic.dsl import boxes
-from epic.dsl.constants import Constants
+from epic.dsl.constants import Constants, MissingValue
 from epic.dsl.diagnostics import Diagnostic, InputError
+from epic.dsl.evaluate import Unknown
 from epic.dsl.expr import Ref
-from epic.dsl.model import lacks_value
 from epic.runtime.settings import refusal
 from epic.runtime.simulate import checked_seed
 
@@ -59,16 +59,23 @@ def _axis(subject: Subject, name: str, spec: Range | Floats | None, params: Mapp
         return spec.values(_USUAL_COUNT)
     if spec is not None:
         return spec
-    values = subject.simulator.values
-    variable, given = values.target(name)[0], values.given(params)
-    own = {0.0}
-    if variable.name in given.names() or not lacks_value(variable):
-        constants = Constants(subject.model, given)
-        points = values.elements(name, given)[1] or boxes.points(constants.box(variable.name) if variable.rank else ())
-        own = {constants.variable(Ref(variable.name), point) for point in points}
-    if len(own) != 1 or not 0 < abs(usual := own.pop()) < math.inf:
-        message = f"`{name}` has no one value other than zero, so it needs a range"
+    variable, usual = subject.simulator.values.target(name)[0], own_value(subject, name, params)
+    if not usual:
+        message = f"`{name}` is zero, has no value, or has several, so it needs a range"
         raise InputError(Diagnostic("E406", message, None, f"Write '{name}=LOW:HIGH'."))
     low, high = np.clip(sorted([0, 2 * usual]), variable.limits.low, variable.limits.high).tolist()
     found = Range(low, high).values(_USUAL_COUNT)
     return np.unique(found.round()) if variable.limits.integer else found
+
+
+def own_value(subject: Subject, name: str, params: Mapping[str, Any]) -> float | None:
+    """What a parameter or initial value would be if it were not varied; None if that is no one finite number."""
+    values = subject.simulator.values
+    variable, given = values.target(name)[0], values.given(params)
+    constants = Constants(subject.model, given)
+    try:
+        points = values.elements(name, given)[1] or boxes.points(constants.box(variable.name) if variable.rank else ())
+        found = {constants.variable(Ref(variable.name), point) for point in points}
+    except (MissingValue, Unknown):
+        return None
+    return value if len(found) == 1 and math.isfinite(value := found.pop()) else None

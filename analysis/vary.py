@@ -70,7 +70,7 @@ Spec = Range | Distribution | Floats | None
 
 def read_vary(vary: Vary) -> dict[str, Spec]:
     """From texts as on the command line, or from a mapping of names to such texts or to values."""
-    pairs = vary.items() if isinstance(vary, Mapping) else map(_sides, [vary] if isinstance(vary, str) else vary)
+    pairs = vary.items() if isinstance(vary, Mapping) else map(spec_sides, [vary] if isinstance(vary, str) else vary)
     found: dict[str, Spec] = {}
     for name, spec in pairs:
         if name in found:
@@ -81,7 +81,7 @@ def read_vary(vary: Vary) -> dict[str, Spec]:
     return found
 
 
-def _sides(text: str) -> tuple[str, str | None]:
+def spec_sides(text: str) -> tuple[str, str | None]:
     sides = re.fullmatch(r"((?:[^=~\[]|\[[^\]]*\])*)(?:=(.*)|(~.*))?", text, re.DOTALL)
     if not sides or not sides[1].strip():
         raise _error(f"cannot tell what to vary in `{text}`", "Write NAME, NAME=LOW:HIGH or NAME=A,B,C.")
@@ -94,7 +94,7 @@ def _from_values(name: str, values: Any) -> Spec:
     except (TypeError, ValueError):
         found = np.zeros(0)
     if found is not None and (found.ndim > 1 or not len(found)):
-        raise _error(f"the values of `{name}` must be a list of numbers")
+        raise _error(f"the values of `{name}` must be a list of numbers", "To vary a whole array, use `ensemble`.")
     return found
 
 
@@ -102,7 +102,7 @@ def _from_text(name: str, text: str) -> Spec:
     if call := re.fullmatch(r"\s*~?\s*([A-Za-z_]+)\s*\((.*)\)\s*", text):
         return _distribution(name, call[1].lower(), call[2])
     if ":" not in text:
-        return np.array([_number(name, own) for own in text.strip().strip("[]").split(",")])
+        return np.array([_number(name, own) for own in text.split(",")])
     low, high, *rest = (own.strip() for own in text.split(":"))
     is_logarithmic = bool(rest) and rest[-1].lower() == "log"
     counts = [_number(name, own) for own in rest[: len(rest) - is_logarithmic]]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Protocol, TypedDict, TypeVar, Unpack
 
 from epic.analysis.subject import Subject
 from epic.api.summary import Summary, summarise
@@ -24,7 +24,9 @@ from epic.runtime.settings import Options
 
 if TYPE_CHECKING:
     from epic.analysis.dynamics.results import Bifurcations, Equilibria
+    from epic.analysis.fit.result import Fit
     from epic.analysis.r0.result import ReproductionNumber
+    from epic.analysis.rank.result import Ranking
     from epic.analysis.sens.identify import Identifiability
     from epic.analysis.sens.result import Sensitivities
     from epic.api.flows import Flows
@@ -33,7 +35,15 @@ if TYPE_CHECKING:
 Params = Mapping[str, Any] | str | PathLike[str] | None
 Names = str | Iterable[str] | None
 Expressions = Mapping[str, str] | str | Iterable[str] | None
-Answer = TypeVar("Answer", "Sensitivities", "ReproductionNumber", "Equilibria", "Bifurcations", "Identifiability")
+
+
+class _Warning(Protocol):
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]: ...
+
+
+Answer = TypeVar("Answer", bound=_Warning)
+
 
 # After these, sizes mean little, and their messages would only repeat the first.
 _ERRORS_THAT_HIDE_SIZES = {"E204", "E205", "E206", "E207", "E210", "E302", "E303"}
@@ -213,13 +223,84 @@ class Model:
         progress: Callable[[float], None] | None,
         *form: Any,
     ) -> "Ensemble":
-        from epic.api.many import engine_for
+        from epic.analysis.solver import Solver
         from epic.runtime.ensemble.result import Ensemble
 
-        asked = split_names(select), split_names(wrt), final
-        return Ensemble(
-            engine_for(self._subject, members, _as_mapping(params), options, *asked, cluster, progress), *form
+        solver = Solver(self._subject, _as_mapping(params), options, cluster, progress)
+        return Ensemble(solver.engine(members, split_names(select), split_names(wrt), final), *form)
+
+    def rank(
+        self,
+        vary: Mapping[str, Any] | Iterable[str] | str = (),
+        params: Params = None,
+        *,
+        select: Names = None,
+        by: str = "prcc",
+        samples: int | None = None,
+        sampler: Any = None,
+        shares: Any = None,
+        target: Any = None,
+        data: Any = None,
+        observe: Expressions = None,
+        origin: Any = None,
+        distance: Any = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+        cluster: Any = None,
+        progress: Callable[[float], None] | None = None,
+        **run: Unpack[RunOptions],
+    ) -> "Ranking":
+        """Which inputs matter most over their whole ranges, as `epic rank` says it."""
+        from epic.analysis.comparison import Comparison, Reading
+        from epic.analysis.rank.question import Question, rank
+        from epic.analysis.solver import Solver
+
+        solver = Solver(
+            self._subject, _as_mapping(params), _options(run)._replace(seed=seed, jobs=jobs), cluster, progress
         )
+        comparison = None if data is None else Comparison(solver, data, Reading(observe, origin))
+        question = Question(vary, split_names(select), by, samples, sampler, shares, target, comparison, distance, seed)
+        return _warned(rank(solver, question))
+
+    def fit(
+        self,
+        data: Any,
+        vary: Mapping[str, Any] | Iterable[str] | str,
+        params: Params = None,
+        *,
+        observe: Expressions = None,
+        loss: str | Callable[[Any, Any], Any] | None = None,
+        sd: Mapping[str, float | str] | None = None,
+        time_column: str | None = None,
+        origin: Any = None,
+        period: float | None = None,
+        until: float | None = None,
+        search: str | None = None,
+        starts: int = 8,
+        generations: int | None = None,
+        intervals: str = "profile",
+        posterior: int | None = None,
+        runs: int | None = None,
+        statistic: str = "mean",
+        seed: int | None = None,
+        jobs: int | None = None,
+        cluster: Any = None,
+        progress: Callable[[float], None] | None = None,
+        **run: Unpack[RunOptions],
+    ) -> "Fit":
+        """The values that best match the data, as `epic fit` finds them.
+
+        `data` is a file, or maps headings to columns. `vary` has texts as on the command line, such as "beta=0.1:10".
+        `observe` maps variables or expressions to columns. The fitted curves run on to `stop`.
+        """
+        from epic.analysis.comparison import Reading
+        from epic.analysis.fit.question import Question, fit
+        from epic.analysis.solver import Solver
+
+        options = _options(run)._replace(seed=seed, runs=runs, jobs=jobs)
+        how = search, starts, generations, intervals, statistic, posterior
+        question = Question(data, vary, Reading(observe, origin, time_column, period, until), loss, sd or {}, *how)
+        return _warned(fit(Solver(self._subject, _as_mapping(params), options, cluster, progress), question))
 
     def sens(
         self,

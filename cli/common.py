@@ -17,11 +17,19 @@ import epic
 Command = Callable[..., None]
 
 
+def say(text: object) -> None:
+    """To standard error. If nobody reads that any more, the work must still go on."""
+    try:
+        click.echo(text, err=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 def show(diagnostics: Iterable["epic.Diagnostic"]) -> None:
     for diagnostic in diagnostics:
         label = f"{diagnostic.severity} {diagnostic.code}"
         colour = "red" if diagnostic.severity == "error" else "yellow"
-        click.echo(str(diagnostic).replace(label, click.style(label, fg=colour, bold=True), 1), err=True)
+        say(str(diagnostic).replace(label, click.style(label, fg=colour, bold=True), 1))
 
 
 def show_json(report: dict[str, Any] | list[Any]) -> None:
@@ -188,12 +196,12 @@ def model_command(command: Command) -> Command:
             command(model, params | changes, **options)
             sys.stdout.flush()
 
-        _guarded(work, debug or click.get_current_context().find_root().params["debug"], options.get("as_json", False))
+        guarded(work, debug or click.get_current_context().find_root().params["debug"], options.get("as_json", False))
 
     return wrapped
 
 
-def _guarded(work: Callable[[], None], debug: bool, as_json: bool) -> None:
+def guarded(work: Callable[[], None], debug: bool, as_json: bool) -> None:
     shown: set[epic.Diagnostic] = set()
 
     def show_new(diagnostics: Iterable["epic.Diagnostic"]) -> None:

@@ -6,10 +6,13 @@ from epic.cli.bifurcate import bifurcate
 from epic.cli.check import check
 from epic.cli.convert import convert
 from epic.cli.equilibria import equilibria
+from epic.cli.fit import fit
 from epic.cli.identify import identify
 from epic.cli.r0 import r0
+from epic.cli.rank import rank
 from epic.cli.run import run
 from epic.cli.sens import sens
+from epic.cli.study import study
 from epic.cli.sweep import sweep
 
 
@@ -25,5 +28,5 @@ def main(debug: bool) -> None:
     """
 
 
-for command in (check, run, sweep, sens, r0, equilibria, bifurcate, identify, convert):
+for command in (check, run, sweep, sens, r0, equilibria, bifurcate, identify, rank, fit, study, convert):
     main.add_command(command)

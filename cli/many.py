@@ -7,24 +7,26 @@ from pathlib import Path
 import click
 
 import epic
-from epic.cli.common import Command, together
+from epic.cli.common import Command, say, together
+
+worker_options = together(
+    click.option("--seed", type=int, help="For anything random. By default one is drawn and reported."),
+    click.option("--jobs", type=int, metavar="N", help="Threads for the runs.  [default: all cores]"),
+    click.option("--cluster", metavar="ADDRESS", help="Make the runs on this Dask scheduler, as in tcp://host:8786."),
+)
 
 
 def engine_options(runs: str, summary: str) -> Callable[[Command], Command]:
     return together(
-        click.option("--seed", type=int, help="For anything random. By default one is drawn and reported."),
         click.option("--runs", type=int, metavar="N", help=runs),
         click.option("--summary", is_flag=True, help=summary),
-        click.option("--jobs", type=int, metavar="N", help="Threads for the runs.  [default: all cores]"),
-        click.option(
-            "--cluster", metavar="ADDRESS", help="Make the runs on this Dask scheduler, as in tcp://host:8786."
-        ),
+        worker_options,
     )
 
 
 def report_seed(used: int | None, chosen: int | None) -> None:
     if used != chosen:
-        click.echo(f"To repeat this run, pass --seed {used}", err=True)
+        say(f"To repeat this run, pass --seed {used}")
 
 
 def deliver(

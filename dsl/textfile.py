@@ -1,7 +1,11 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import os
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from epic.dsl.diagnostics import Diagnostic, InputError, suggestion
@@ -16,9 +20,26 @@ _MARKS = (
 _LIKELY = frozenset("àáâãäåæçèéêëìíîïñòóôõöøùúûüßÉÄÖÜµ°±²³\u00d7·\u2013\u2014\u2018\u2019\u201c\u201d…≤≥≠π\u00a0")
 
 
+_recorded = ContextVar[dict[Path, bytes] | None]("recorded", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[dict[Path, bytes]]:
+    """Gathers every file of a user's that is read meanwhile."""
+    found: dict[Path, bytes] = {}
+    token = _recorded.set(found)
+    try:
+        yield found
+    finally:
+        _recorded.reset(token)
+
+
 def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        content = path.read_bytes()
+        if (recorded := _recorded.get()) is not None:
+            recorded[Path(os.path.normpath(path.absolute()))] = content
+        return content
     except FileNotFoundError:
         others = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
         raise InputError(Diagnostic("E100", f"there is no file {path}", None, suggestion(path.name, others))) from None

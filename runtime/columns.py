@@ -37,7 +37,8 @@ class Columns:
         self.variables = {name: plan.model.variables[name] for name, _ in choices}
         self.offsets = {name: row.offsets[own.current or name] for name, own in self.variables.items()}
         self.infected_offset = row.offsets.get(INFECTED, 0)
-        self.infected = tuple(inputs_of(plan.model.variables[INFECTED])) if INFECTED in row.offsets else ()
+        counted = inputs_of(plan.model.variables[INFECTED]) if INFECTED in row.offsets else ()
+        self.infected = tuple(name for name in counted if name in plan.model.states)
         self.extents = {name: plan.extents[name] for name in self.offsets}
         self.undefined = {name: plan.undefined.get(name, []) for name in self.offsets}
         self.width = row.size

@@ -52,6 +52,7 @@ class Tally:
         chance = extinct / runs
         middle = (chance + z * z / (2 * runs)) / (1 + z * z / runs)
         reach = z * math.sqrt(chance * (1 - chance) / runs + z * z / (4 * runs * runs)) / (1 + z * z / runs)
-        median = float(self._times[self._clear_from.cumsum().searchsorted(extinct / 2)]) if extinct else None
+        has_median = extinct and len(self._times) > 1
+        median = float(self._times[self._clear_from.cumsum().searchsorted(extinct / 2)]) if has_median else None
         low, high, over_time = max(0.0, middle - reach), min(1.0, middle + reach), (self._clear / runs).tolist()
         return Extinction(self._infected, chance, low, high, float(self._times[-1]), tuple(over_time), median)

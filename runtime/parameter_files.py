@@ -8,6 +8,8 @@ from epic.dsl.diagnostics import Diagnostic, InputError
 from epic.dsl.tablefile import Row, read_rows, refusal
 from epic.dsl.textfile import read_text
 
+FIT_FORMAT, FIT_VERSION = "epic fit", 1
+
 
 def read_parameters(path: Path) -> dict[str, Any]:
     try:
@@ -34,7 +36,16 @@ def _from_json(text: str) -> dict[str, Any]:
     found = json.loads(text, object_pairs_hook=_once_each)
     if not isinstance(found, dict):
         raise ValueError('it must hold one object, such as {"beta": 0.3}')
-    return found
+    return _of_fit(found) if found.get("format") == FIT_FORMAT else found
+
+
+def _of_fit(report: dict[str, Any]) -> dict[str, Any]:
+    if report.get("version") != FIT_VERSION:
+        raise ValueError(f"it is a fit of version {report.get('version')}, and this epic reads {FIT_VERSION}")
+    fixed, fitted = report.get("fixed", {}), report.get("parameters")
+    if not (isinstance(fixed, dict) and isinstance(fitted, dict)):
+        raise ValueError("this fit has no `parameters`")
+    return {name: value for name, value in fixed.items() if name not in fitted} | fitted
 
 
 def _from_toml(text: str) -> dict[str, Any]:

@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from epic.analysis.dynamics.results import Bifurcations, Equilibria
+    from epic.analysis.fit.result import Fit
     from epic.analysis.r0.result import ReproductionNumber
+    from epic.analysis.rank.result import Ranking
     from epic.analysis.sens.identify import Identifiability
     from epic.analysis.sens.result import Sensitivities
     from epic.api.flows import Flows
     from epic.api.model import Model, load, loads
+    from epic.api.studies.conduct import study
     from epic.api.summary import Summary
     from epic.dsl.diagnostics import Diagnostic, EpicError, EpicWarning, InputError, ModelError, SolveError
     from epic.runtime.ensemble.result import Ensemble
@@ -27,11 +30,13 @@ __all__ = [
     "EpicError",
     "EpicWarning",
     "Equilibria",
+    "Fit",
     "Flows",
     "Identifiability",
     "InputError",
     "Model",
     "ModelError",
+    "Ranking",
     "ReproductionNumber",
     "Result",
     "Sensitivities",
@@ -39,6 +44,7 @@ __all__ = [
     "Summary",
     "load",
     "loads",
+    "study",
 ]
 
 _HOMES = (
@@ -49,6 +55,9 @@ _HOMES = (
     "epic.analysis.sens.identify",
     "epic.analysis.r0.result",
     "epic.analysis.dynamics.results",
+    "epic.analysis.fit.result",
+    "epic.analysis.rank.result",
+    "epic.api.studies.conduct",
 )
 
 

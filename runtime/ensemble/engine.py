@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from epic.runtime.ensemble.members import Floats, Members
 from epic.runtime.settings import refusal
 from epic.runtime.solve import Progress
 
+if TYPE_CHECKING:
+    from epic.runtime.ensemble.journal import Journal
+
 _BYTES_IN_FLIGHT, _LARGEST_CHUNK = 64_000_000, 8192
-_SECONDS_OF_CHUNK, _SECONDS_BETWEEN_REPORTS = 0.002, 0.1
+_SECONDS_OF_CHUNK, _SECONDS_BETWEEN_REPORTS, _SECONDS_AT_RISK = 0.002, 0.1, 2
 
 
 class Chunk(NamedTuple):
@@ -50,9 +53,24 @@ class Engine(NamedTuple):
     jobs: int | None
     cluster: Any
     progress: Progress | None
+    journal: "Journal | None" = None
 
     def chunks(self, into: Floats | None) -> Iterator[Chunk]:
         """With `into`, which has room for all members, the rows are written there."""
+        if self.journal is None:
+            yield from self._solved(0, into)
+            return
+        key, done = self.journal.key(self.job, self.members), 0
+        for first, rows, reports in self.journal.read(key, self.job.shape):
+            done = first + len(rows)
+            if into is not None:
+                into[first:done] = rows
+            yield Chunk(first, rows, reports)
+        for chunk in self._solved(done, into) if done < self.members.count else ():
+            self.journal.write(key, *chunk)
+            yield chunk
+
+    def _solved(self, done: int, into: Floats | None) -> Iterator[Chunk]:
         jobs = core_count() if self.jobs is None else self.jobs
         if not (isinstance(jobs, int | np.integer) and jobs >= 1):
             raise refusal(f"--jobs must be a whole number from 1, not {jobs}")
@@ -60,23 +78,25 @@ class Engine(NamedTuple):
             from epic.runtime.ensemble.cluster import on_cluster
 
             with on_cluster(self.job, self.cluster) as cluster:
-                yield from self._shared_out(cluster, into)
+                yield from self._shared_out(cluster, done, into)
         elif jobs == 1 or self.members.count <= max(self.job.lanes(), 2 * self._fewest()):
-            yield from self._here(into)
+            yield from self._here(done, into)
         else:
             with _on_threads(self.job, int(jobs)) as threads:
-                yield from self._shared_out(threads, into)
+                yield from self._shared_out(threads, done, into)
 
     def _fewest(self) -> int:
         """Handing out a chunk has a cost of its own."""
         return int(_SECONDS_OF_CHUNK / max(self.job.seconds_of_member(), 1e-7))
 
-    def _cuts(self, workers: int, lanes: int) -> Iterator[tuple[int, int]]:
+    def _cuts(self, first: int, workers: int, lanes: int) -> Iterator[tuple[int, int]]:
         """Chunks shrink towards the end, so that the workers finish together."""
-        first, count = 0, self.members.count
+        count = self.members.count
         largest = min(_LARGEST_CHUNK, _BYTES_IN_FLIGHT // (2 * min(workers, 32) * self.job.bytes_of_member))
         while first < count:
             fair = count if workers == 1 else max((count - first) // (2 * workers), self._fewest())
+            if self.journal:  # little is lost if the process is killed
+                fair = min(fair, int(_SECONDS_AT_RISK / max(self.job.seconds_of_member(), 1e-7)))
             last = min(count, first + lanes * max(1, -(-min(fair, largest) // lanes)))
             yield first, last
             first = last
@@ -89,14 +109,14 @@ class Engine(NamedTuple):
     def _report(self, before: float) -> Progress:
         return lambda done: self.progress((before + done) / self.members.count) if self.progress else None
 
-    def _here(self, into: Floats | None) -> Iterator[Chunk]:
-        for first, last in self._cuts(1, self.job.lanes()):
+    def _here(self, done: int, into: Floats | None) -> Iterator[Chunk]:
+        for first, last in self._cuts(done, 1, self.job.lanes()):
             out = np.empty((last - first, *self.job.shape)) if into is None else into[first:last]
             yield Chunk(first, out, self.job.run(*self._inputs(first, last), out, self._report(first)))
             self._report(last)(0)
 
-    def _shared_out(self, workers: Workers, into: Floats | None) -> Iterator[Chunk]:
-        cuts, waiting = self._cuts(workers.count, workers.lanes), deque[tuple[int, int, Any]]()
+    def _shared_out(self, workers: Workers, done: int, into: Floats | None) -> Iterator[Chunk]:
+        cuts, waiting = self._cuts(done, workers.count, workers.lanes), deque[tuple[int, int, Any]]()
         while True:
             # Where nothing is kept, finished chunks must not pile up behind a slow one.
             while len(waiting) < (2 if into is None else 8) * workers.count and (cut := next(cuts, None)):

@@ -99,6 +99,7 @@ class Findings(Sequence[Failure]):
         solvers = dict.fromkeys([first_solver(self._job.settings), *["stiff"] * self._has_stiffened])
         return Statistics(tuple(solvers), self._steps, self._rejected)
 
+    @cached_property
     def warnings(self) -> tuple[Diagnostic, ...]:
         return *self._job.warnings, *self._of_doubts(), *self._of_failures()
 

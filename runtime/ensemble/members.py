@@ -39,8 +39,9 @@ class Members:
 
     def __init__(self, varied: tuple[Varied, ...], values: Floats, runs: int | None) -> None:
         if runs is not None and not (isinstance(runs, int | np.integer) and runs >= 1):
-            raise refusal(f"--runs must be a whole number from 1, not {runs}")
+            raise refusal(f"--runs must be a whole number from 1, not {runs!r}")
         self.varied, self.values, self.runs = varied, values, runs and int(runs)
+        self.are_alike_in_chance = False
         self.count = len(values) * (self.runs or 1)
         if self.count > _MOST_MEMBERS:
             raise refusal(f"that would be {self.count:,} runs, and the limit is {_MOST_MEMBERS:,}")
@@ -68,13 +69,14 @@ class Members:
 
     def replicates(self, first: int, last: int) -> NDArray[np.uint64]:
         sets, runs = np.divmod(np.arange(first, last), self.runs or 1)
-        return self._first_replicates[sets] + runs.astype(np.uint64)
+        numbers = runs.astype(np.uint64)
+        return numbers if self.are_alike_in_chance else numbers + self._first_replicates[sets]
 
     @cached_property
     def _first_replicates(self) -> NDArray[np.uint64]:
         """A member's random numbers follow from its values, not from its place. Equal members are counted off."""
         found = np.zeros(len(self.values), np.uint64)
-        for column in self.values.T:
+        for column in self.values.T[np.argsort(list(self.headings()))]:
             found ^= (column + 0.0).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
             for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
                 found = (found ^ (found >> np.uint64(shift))) * np.uint64(factor)
@@ -128,4 +130,12 @@ def _check(simulator: "Simulator", key: str, values: Floats) -> None:
     is_allowed = (values >= limits.low) & (values <= limits.high)
     if limits.integer:
         is_allowed &= values == np.floor(values)
-    simulator.values.given({key: values[is_allowed.reshape(len(values), -1).all(axis=1).argmin()]})
+    is_sound = is_allowed.reshape(len(values), -1).all(axis=1)
+    try:
+        simulator.values.given({key: values[is_sound.argmin()]})
+    except InputError as error:
+        if (found := error.diagnostics[0]).code != "E403":
+            raise
+        share = f"{(~is_sound).sum():,} of the {len(values):,} values that it is given"
+        hint = f"{share} are out of bounds. Narrow its range or distribution."
+        raise InputError(found._replace(hint=hint)) from None

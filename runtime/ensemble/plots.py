@@ -34,7 +34,7 @@ def plot_family(
             _heat_map(axes, values[across], values[others[0]], curves[name][0, :, 0])
             axes.set_ylabel(others[0])
         elif is_final:
-            _against(axes, values[across], curves[name][..., 0], is_cloud=bool(others))
+            _against(axes, values[across], curves[name][..., 0], others and (others[0], values[others[0]]))
         else:
             _over_time(axes, time, values, curves[name])
     if not is_final:
@@ -89,13 +89,15 @@ def _key(figure: Figure, grid: list[Axes], values: Mapping[str, Floats]) -> None
         figure.colorbar(ScalarMappable(_norm(first), _SHADES), ax=grid, label=name, aspect=30)
 
 
-def _against(axes: Axes, values: Floats, layers: Floats, is_cloud: bool) -> None:
+def _against(axes: Axes, values: Floats, layers: Floats, second: Any) -> None:
+    """A `second` parameter, with its values, makes it a cloud in colours."""
     order = np.argsort(values, kind="stable")[_evenly(len(values), _MOST_POINTS)]
-    look: dict[str, Any] = (
-        {"ls": "", "marker": ".", "alpha": 0.4} if is_cloud else {"lw": 1.8, "marker": "o" * (len(order) <= 30)}
-    )
-    axes.plot(values[order], layers[0, order], color=COLOURS[0], **look)
-    if len(layers) > 1 and not is_cloud:
+    if second:
+        dots = axes.scatter(values[order], layers[0, order], 12, second[1][order], cmap=_SHADES, norm=_norm(second[1]))
+        axes.figure.colorbar(dots, ax=axes, label=second[0])
+    else:
+        axes.plot(values[order], layers[0, order], color=COLOURS[0], lw=1.8, marker="o" * (len(order) <= 30))
+    if len(layers) > 1 and not second:
         axes.fill_between(values[order], layers[1, order], layers[2, order], color=COLOURS[0], alpha=0.2, lw=0)
     axes.set_xscale("log" if _is_logarithmic(values) else "linear")
 

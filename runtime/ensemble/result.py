@@ -19,6 +19,7 @@ from epic.runtime.ensemble.spread import Spread, exact_spread
 from epic.runtime.ensemble.summary import FIGURES, RunSummary
 from epic.runtime.extinction import Extinction, Tally
 from epic.runtime.result import NotInResult, Result, Statistics
+from epic.runtime.settings import refusal
 from epic.runtime.solve import require_room
 
 if TYPE_CHECKING:
@@ -41,7 +42,6 @@ class Ensemble:
         self.runs, self.seed = self._members.runs, self._job.seed
         self._rows: Floats | None = None
         self._found: Findings | None = None
-        self._warnings: tuple[Diagnostic, ...] = ()
         self._tally: Tally | None = None
         self._summary: RunSummary | None = None
         self._is_quiet = True
@@ -73,8 +73,8 @@ class Ensemble:
                 tally.add(chunk.rows[chunk.reports["status"] == 0, :, columns.infected_offset])
             yield chunk
         if self._found is None:
-            self._found, self._warnings, self._tally = found, found.warnings(), tally
-            self._warn(self._warnings)
+            self._found, self._tally = found, tally
+            self._warn(() if self._is_quiet else self.warnings)
 
     def _pieces(self) -> Iterator[tuple[int, Floats, NDArray[np.bool_]]]:
         """The number of each piece's first member, its rows, and which members did not fail."""
@@ -96,7 +96,7 @@ class Ensemble:
     def _announced(self) -> "Ensemble":
         """Issues the warnings so far, and from now on those that come."""
         self._is_quiet = False
-        self._warn(self._warnings)
+        self._warn(() if self._found is None else self.warnings)
         return self
 
     def _as_result(self) -> Result:
@@ -143,8 +143,7 @@ class Ensemble:
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
-        self._findings()
-        return self._warnings
+        return self._findings().warnings
 
     @property
     def statistics(self) -> Statistics:
@@ -152,8 +151,15 @@ class Ensemble:
 
     def extinction(self) -> Extinction | None:
         """Over all members, for `gillespie` and `tau`, if the flows show which compartments are infected."""
+        if self._is_grouped():
+            raise refusal(
+                "the points of a sweep each have their own chance", "See the column `extinct` of its summary."
+            )
         self._findings()
         return self._tally.extinction() if self._tally else None
+
+    def _is_grouped(self) -> bool:
+        return bool(self._grid) and (bool(self.runs) or self._samples > 1)
 
     def _axes(self) -> tuple[int, ...]:
         return (len(self), self.runs) if self.runs else (len(self),)
@@ -184,10 +190,13 @@ class Ensemble:
         slopes = (
             (f"d({name})/d({wrt})", at) for wrt, own in self._job.slopes.items() for name, at in own.positions.items()
         )
-        varied = set(self._members.headings())
-        return {name: at for name, at in self._job.kernel.columns.positions.items() if name not in varied} | dict(
-            slopes
+        columns, varied = self._job.kernel.columns, set(self._members.headings())
+        # A varied value that is selected too has its column already, unless an event changes it.
+        changing = {name for name, own in columns.variables.items() if own.current}
+        kept = (
+            pair for pair in columns.positions.items() if pair[0] not in varied or pair[0].partition("[")[0] in changing
         )
+        return {name + "_" * (name in varied): at for name, at in kept} | dict(slopes)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -210,7 +219,7 @@ class Ensemble:
 
     def arrays(self) -> dict[str, Any]:
         """The varied values, `time`, each variable, and each derivative."""
-        variables = {"time_" if name == "time" else name: self[name] for name in self.names}
+        variables = {name + "_" * (name in ("time", *self.parameters)): self[name] for name in self.names}
         slopes = {f"d({name})/d({wrt})": self[name, wrt] for wrt in self._job.slopes for name in self.names}
         return self.parameters | {"time": self.time} | variables | slopes
 
@@ -225,10 +234,10 @@ class Ensemble:
     def summary(self) -> RunSummary:
         """The mean, spread and quantiles over the members; in a sweep with runs or samples, for each grid point."""
         if self._summary is None:
-            is_grouped = bool(self._grid) and (bool(self.runs) or self._samples > 1)
+            is_grouped = self._is_grouped()
             size = self._samples * (self.runs or 1) if is_grouped else self._members.count
             require_room(self._numbers() // size * len(FIGURES), "Use a larger --step, --select or --final.")
-            figures, error = self._figures(size)
+            figures, extinct, error = self._figures(size)
             groups = {key: self.parameters[key][:: self._samples] for key in self._grid if is_grouped}
             message = f"these runs do not fit in memory, so a quantile may be off by up to {error:.2%} of the runs"
             notes = [
@@ -237,17 +246,29 @@ class Ensemble:
             self._warn(notes := notes * (error > 0))
             count, extinction = (size, None) if is_grouped else (size - len(self.failures), self.extinction())
             self._summary = RunSummary(
-                self._job.times, self._job.kernel.columns, figures, count, extinction, groups, notes
+                self._job.times,
+                self._job.kernel.columns,
+                figures,
+                count,
+                extinction,
+                groups,
+                notes,
+                extinct if is_grouped else None,
             )
         return self._summary
 
-    def _figures(self, size: int) -> tuple[Floats, float]:
+    def _figures(self, size: int) -> tuple[Floats, Floats | None, float]:
+        """By group; with the share of its runs that have nobody infected, and the bound on the quantiles' error."""
         cells, error = self._numbers() // self._members.count, 0.0
         found = np.empty((self._members.count // size, len(FIGURES), cells))
+        columns, (clear, counts) = self._job.kernel.columns, np.zeros((2, len(found), len(self.time)))
         for first, piece, is_done in self._pieces():
             for start in range(-(first % size), len(piece), size):
                 group, part = (first + start) // size, slice(max(start, 0), start + size)
                 rows = (piece[part] if is_done[part].all() else piece[part][is_done[part]]).reshape(-1, cells)
+                if columns.infected:
+                    clear[group] += (rows[:, columns.infected_offset :: columns.width] == 0).sum(axis=0)
+                    counts[group] += len(rows)
                 if self._rows is not None:
                     found[group] = exact_spread(rows)
                     continue
@@ -257,7 +278,8 @@ class Ensemble:
                 if start + size <= len(piece):
                     found[group] = spread.figures()
                     error = max(error, spread.rank_error / max(1, spread.count))
-        return found.reshape(len(found), len(FIGURES), *self._job.shape), error
+        extinct = clear / np.where(counts, counts, np.nan) if columns.infected else None
+        return found.reshape(len(found), len(FIGURES), *self._job.shape), extinct, error
 
     def _is_plain(self) -> bool:
         """Whether each member is one point, with no runs or samples to sum up."""

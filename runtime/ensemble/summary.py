@@ -36,10 +36,12 @@ class RunSummary:
         extinction: Extinction | None,
         groups: Mapping[str, Floats] = {},
         warnings: Sequence[Diagnostic] = (),
+        extinct: Floats | None = None,
     ) -> None:
         self._times, self._columns, self._figures, self.groups = times, columns, figures, groups
         self.count, self.extinction, self.warnings = count, extinction, tuple(warnings)
-        self.columns: tuple[str, ...] = (*groups, "time", "variable", *FIGURES)
+        self.columns: tuple[str, ...] = (*groups, "time", "variable", *FIGURES, *["extinct"] * (extinct is not None))
+        self._extinct = extinct
 
     def curves(self, figure: str, group: int = 0) -> Result:
         """One of the figures, such as the median, in the form of a single run."""
@@ -54,6 +56,7 @@ class RunSummary:
             np.tile(np.repeat(self._times, len(positions)), len(figures)),
             np.tile(list(positions), len(self._times) * len(figures)),
             *figures[..., list(positions.values())].swapaxes(0, 1).reshape(len(FIGURES), -1),
+            *([] if self._extinct is None else [self._extinct[groups].repeat(len(positions))]),
         ]
 
     def arrays(self) -> dict[str, Any]:

@@ -195,3 +195,25 @@ def test_progress_rises_to_the_end():
     shares = []
     epic.loads(DECAY).ensemble({"k": np.linspace(0, 3, 40_000)}, final=True, jobs=2, progress=shares.append)
     assert (shares == sorted(shares), shares[-1]) == (True, 1)
+
+
+def test_the_order_of_the_names_does_not_change_a_stochastic_member():
+    model, options = epic.load(EXAMPLES / "sir.mdl"), {"method": "gillespie", "seed": 1}
+    first, second = (
+        model.sweep(vary, **options)["R"] for vary in (["beta=0.3", "gamma=0.1"], ["gamma=0.1", "beta=0.3"])
+    )
+    np.testing.assert_array_equal(first, second)
+
+
+def test_each_point_of_a_sweep_has_its_own_chance_of_extinction():
+    many = epic.load(EXAMPLES / "sir.mdl").sweep(
+        "beta=0.2,0.5", {"init I": 1}, method="gillespie", runs=3000, seed=1, stop=30, final=True, select="I"
+    )
+    np.testing.assert_allclose(
+        many.summary().arrays()["extinct"], [0.1 * (np.e**3 - 1) / (0.2 * np.e**3 - 0.1), 0.2], atol=0.025
+    )
+
+
+def test_a_varied_value_that_an_event_changes_has_both_columns():
+    many = epic.loads(DECAY + "\nat 1: k = k / 2").sweep("k=4,6", select="k", final=True)
+    assert (many.columns, list(many.rows())) == (("k", "time", "k_"), [[4, 2, 2], [6, 2, 3]])

@@ -1,0 +1,1 @@
+"""Studies: named steps, kept in a folder with a report."""
