@@ -19,7 +19,7 @@ _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "miss
 _TIME_HEADINGS = ("time", "t", "day", "days", "date", "week", "month", "year")
 _DATE_FORMS = ("%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%Y", "%d-%b-%y")
 _DAY_FIRST, _MONTH_FIRST = ("%d/%m/%Y", "%d-%m-%Y", "%d/%m/%y"), ("%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y")
-_EPOCH = datetime(1970, 1, 1)
+_EPOCH, _SERIAL_DATES_FROM = datetime(1970, 1, 1), 10_000
 
 
 def is_missing(cell: Cell) -> bool:
@@ -48,6 +48,9 @@ class Data:
         self.time_column = self.heading(time_column) if time_column else next(usual, self.headings[0])
         self.has_dates = any(isinstance(cell, str) and not is_missing(cell) for cell in self._cells(self.time_column))
         self.times = self._dates() if self.has_dates else self.numbers(self.time_column)
+        if not self.has_dates and "date" in self.time_column.casefold() and (self.times > _SERIAL_DATES_FROM).any():
+            message = f"`{self.time_column}` has large numbers, which look like dates in a spreadsheet's code"
+            raise self.refusal(message, None, "Write them as 2020-03-01; or rename the column, if they are times.")
 
     def refusal(self, message: str, row: int | None = None, hint: str = "") -> InputError:
         place = "" if row is None else f", {'row' if self.name == 'the data' else 'line'} {self._rows[row].line}"
@@ -60,7 +63,7 @@ class Data:
         first = next((number for number, row in enumerate(rows) if has_values(row)), None)
         if first is None:
             raise self.refusal("there is no row with a time and a value")
-        above = next((row.cells for row in reversed(rows[:first]) if len(row.cells) > 1), [])
+        above = max((row.cells for row in rows[:first] if len(row.cells) > 1), key=_names_in, default=[])
         width = max(len(row.cells) for row in rows[first:])
         headings = [str(above[n]) if n < len(above) and above[n] else str(n + 1) for n in range(max(width, len(above)))]
         is_remark = [
@@ -120,6 +123,11 @@ class Data:
                 message, best.index(None), "Write dates as 2020-03-01, or name the column with --time-column."
             )
         return np.array(best, float)
+
+
+def _names_in(cells: list[Cell]) -> int:
+    """A row of units, or of headings over several columns, has fewer than the row of names."""
+    return len({cell for cell in cells if not is_missing(cell) and str(cell)[0] not in "(["})
 
 
 def _is_date_like(cell: Cell) -> bool:

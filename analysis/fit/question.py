@@ -187,14 +187,18 @@ class _Fitting:
 
     def _of_optimum(self, best: Optimum) -> Iterator[Diagnostic]:
         unknowns, values = self.unknowns, self.unknowns.values(best.position)
-        for own, value, is_at_bound in zip(
-            unknowns.all, values.tolist(), unknowns.is_at_bound(best.position), strict=True
-        ):
-            if is_at_bound and own is DISPERSION and value > 1:
+        at_bounds = []
+        for own, value, is_at in zip(unknowns.all, values.tolist(), unknowns.is_at_bound(best.position), strict=True):
+            if is_at and own is DISPERSION and value > 1:
                 self.notes.append("The counts vary no more than Poisson counts do, so --loss poisson would serve.")
-            elif is_at_bound:
-                hint = "Widen it, unless it is a real limit."
-                yield Diagnostic("W901", f"`{own.name}` sits on its bound of {value:.7g}", None, hint)
+            elif is_at:
+                at_bounds.append(
+                    f"`{own.name}` sits on its bound of {value:.7g}"
+                    if not at_bounds
+                    else f"`{own.name}` on {value:.7g}"
+                )
+        if at_bounds:
+            yield Diagnostic("W901", ", ".join(at_bounds), None, "Widen a bound, unless it is a real limit.")
         if not best.has_converged:
             yield Diagnostic("W903", "the search stopped at its limit of steps, so a better fit may lie near")
         prediction = self.comparison.predict(unknowns.members(best.position[None]))

@@ -101,7 +101,7 @@ def test_series_keep_their_own_periods():
     "text",
     [
         "Weekly returns\n\ndate,cases\n2020-03-15,22\n2020-03-01,20\n2020-03-08,NA\n2020-03-22,21\nSource: a test\n",
-        "Datum;cases\n01.03.2020;20,0\n15.03.2020;22,0\n22.03.2020;21,0\n",
+        "Datum;cases\n(Tag);(Zahl)\n01.03.2020;20,0\n15.03.2020;22,0\n22.03.2020;21,0\n",
         "cases,date\n20,3/1/2020\n22,3/15/2020\n21,3/22/2020\n",
         None,
     ],
@@ -120,6 +120,7 @@ def test_dates(text, tmp_path):
     ("text", "options", "words"),
     [
         ("date,x\n1/2/2020,1\n1/3/2020,2\n", {}, "day or the month first"),
+        ("date,x\n43891,1\n43892,2\n", {}, "look like dates"),
         ("day,x\n1,1\n2,<5\n", {}, "line 3: `<5` under `x` is not a number"),
         ("day,x\n1,1\n,2\n", {}, "line 3: there is a value under `x`, but no time"),
         ("day,x\n-1,1\n2,2\n", {}, "before the start"),

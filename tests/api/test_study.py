@@ -21,9 +21,8 @@ LONG = '[steps.sweep]\nvary = "k=0.1:1:100"\nmethod = "gillespie"\nruns = 200\np
 @pytest.fixture
 def home(tmp_path):
     (tmp_path / "rate.mdl").write_text("k = 1\n")
-    (tmp_path / "decay.mdl").write_text(
-        'include "rate.mdl"\nloss: x -> @ k * x\ngone = incidence(loss)\ninit x = 100\nSTOPTIME = 4\nDTOUT = 1'
-    )
+    flows = "loss: x -> @ k * x\ngone = incidence(loss)\ninit x = 100\n"
+    (tmp_path / "decay.mdl").write_text(f'include "rate.mdl"\n{flows}STOPTIME = 4\nDTOUT = 1')
     (tmp_path / "data.csv").write_text("t,x\n1,60.7\n2,36.7\n3,22.4\n")
     return tmp_path
 
