@@ -57,4 +57,5 @@ class Solver(NamedTuple):
         if times is not None:
             options = options._replace(times=times, stop=None, step=None)
         engine = self._replace(options=options, progress=progress).engine(members, select, wrt)
-        return Ensemble(engine if engine.members.count >= _FEWEST_FOR_A_CLUSTER else engine._replace(cluster=None))
+        is_small = engine.members.count < _FEWEST_FOR_A_CLUSTER and not options.runs
+        return Ensemble(engine._replace(cluster=None) if is_small else engine)

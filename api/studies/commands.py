@@ -97,7 +97,7 @@ def _answered(
     if has_runs and (extinction := table.extinction):
         notes.append(str(extinction))
     elif command == "r0":
-        notes.insert(0, f"R0 = {answer.r0:.6g}")
+        notes.insert(0, f"R0 = {answer.r0:.6g}.")
     elif command == "scenarios":
         answer.outcomes.save(folder / "outcomes.csv")
         shown = answer.outcomes.columns, answer.outcomes.rows()

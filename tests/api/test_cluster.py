@@ -71,6 +71,16 @@ def test_the_result_is_the_same_though_a_worker_dies_midway(client, tmp_path):
     far, near = (sirs.ensemble(betas, wrt="beta", stop=5, cluster=where) for where in (client, None))
     np.testing.assert_array_equal(far["I", "beta"], near["I", "beta"])
 
+    def tasks_done():
+        return client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1]
+
+    before = tasks_done()
+    for folder, where in (("far", client.scheduler.address), ("near", None)):
+        epic.study(EXAMPLES / "school.toml", tmp_path / folder, cluster=where)
+    assert tasks_done() > before
+    for step in ("fit", "rank", "closing"):
+        assert len({(tmp_path / folder / step / "table.csv").read_bytes() for folder in ("far", "near")}) == 1
+
     line = ["sweep", EXAMPLES / "sirs.mdl", "--vary", "beta", "--final"]
     assert command(*line, "--cluster", client.scheduler.address).stdout == command(*line).stdout != ""
 

@@ -15,7 +15,8 @@ from epic.runtime.ensemble.job import Job
 from support import EPIC, EXAMPLES, command, refusal
 
 FIT = '[steps.fit]\ndata = "data.csv"\nvary = "k=0.01:3"\n'
-LONG = '[steps.sweep]\nvary = "k=0.1:1:100"\nmethod = "gillespie"\nruns = 200\nparams = { "init x" = 20000 }\nfinal = true\n'
+LONG = '[steps.sweep]\nvary = "k=0.1:1:100"\nmethod = "gillespie"\nruns = 200\nfinal = true\n'
+LONG += 'params = { "init x" = 20000 }\n'
 
 
 @pytest.fixture
