@@ -11,7 +11,7 @@ from epic.analysis.observed import Observed, from_likelihoods, from_options
 from epic.analysis.solver import Solver
 from epic.analysis.tables import Floats, Integers
 from epic.dsl.constants import Constants
-from epic.dsl.diagnostics import Diagnostic, InputError
+from epic.dsl.diagnostics import Diagnostic, InputError, listing
 from epic.dsl.model import inputs_of, reachable
 from epic.runtime.ensemble.result import Ensemble
 from epic.runtime.settings import refusal
@@ -72,6 +72,7 @@ class Comparison:
         self.series = [_up_to(own._replace(times=own.times - (self.origin or 0)), reading.until) for own in series]
         for own in self.series:
             self._require_within_run(own)
+        self._is_unnamed = not (reading.observe or reading.by_likelihoods)
         self.values = np.concatenate([own.values for own in self.series])
 
     def _series(self, observed: Observed, period: float | None) -> Series:
@@ -136,6 +137,8 @@ class Comparison:
         found = [f"Time is `{data.time_column}`, and the run starts at {self.start:g}."]
         if self.origin is not None:
             found = [f"Time is in days, and time 0 is {self.date(0)}."]
+        if self._is_unnamed:
+            found.append(f"The model is compared with {listing(own.observed.column for own in self.series)}.")
         return found + [
             f"Each count of `{own.observed.column}` covers a time of {own.period:g}."
             for own in self.series

@@ -16,7 +16,7 @@ from epic.dsl.diagnostics import Diagnostic, InputError, listing, suggestion
 from epic.dsl.tablefile import Cell, Row, read_rows
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "missing", "-", "--", ".", "?"}
-_TIME_HEADINGS = ("time", "t", "day", "days", "date", "week", "month", "year")
+TIME_HEADINGS = ("time", "t", "day", "days", "date", "week", "month", "year")
 _DATE_FORMS = ("%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%Y", "%d-%b-%y")
 _DAY_FIRST, _MONTH_FIRST = ("%d/%m/%Y", "%d-%m-%Y", "%d/%m/%y"), ("%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y")
 _EPOCH, _SERIAL_DATES_FROM = datetime(1970, 1, 1), 10_000
@@ -44,7 +44,7 @@ class Data:
         is_file = isinstance(source, str | PathLike)
         self.name = str(source) if is_file else "the data"
         self.headings, self._rows = self._split(read_rows(Path(source))) if is_file else self._from_columns(source)
-        usual = (own for word in _TIME_HEADINGS for own in self.headings if own.casefold() == word)
+        usual = (own for word in TIME_HEADINGS for own in self.headings if own.casefold() == word)
         self.time_column = self.heading(time_column) if time_column else next(usual, self.headings[0])
         self.has_dates = any(isinstance(cell, str) and not is_missing(cell) for cell in self._cells(self.time_column))
         self.times = self._dates() if self.has_dates else self.numbers(self.time_column)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from epic.analysis.data import Data
+from epic.analysis.data import TIME_HEADINGS, Data
 from epic.analysis.sens.quantities import with_expressions
 from epic.analysis.subject import Subject
 from epic.dsl import boxes
@@ -32,13 +32,14 @@ class Observed(NamedTuple):
 
 
 def from_options(subject: Subject, observe: Any, data: Data) -> tuple[Subject, list[Observed]]:
-    """With nothing named, every column that is headed by a variable's name."""
+    """With nothing named, every column that has the name of a state, or of something that depends on one."""
     if not observe:
-        observe = [
-            own
-            for own in data.headings
-            if own != data.time_column and find_variable(subject.model, own.partition("[")[0])
-        ]
+        columns = (own for own in data.headings if own != data.time_column and own.casefold() not in TIME_HEADINGS)
+        named = ((own, find_variable(subject.model, own.partition("[")[0])) for own in columns)
+        moving = downstream(
+            subject.model.states, ((name, inputs_of(own)) for name, own in subject.model.variables.items())
+        )
+        observe = [own for own, variable in named if variable and variable.name in moving]
     if not observe:
         hint = f"Write --observe VARIABLE=COLUMN. The columns are {listing(data.headings)}."
         raise InputError(Diagnostic("E406", "no column of the data is named after a variable", None, hint))

@@ -270,3 +270,8 @@ def test_a_loss_of_ones_own():
     model, data = epic.loads(LINE), {"t": [1, 2, 3, 4, 5], "x": [1, 2, 9, 3, 50]}
     fit = model.fit(data, "a=0:20", {"b": 0}, loss=lambda predicted, observed: abs(predicted - observed).sum(axis=1))
     assert fit.parameters["a"] == pytest.approx(3, abs=0.01)  # the median
+
+
+def test_a_column_that_only_tells_the_time_is_not_compared():
+    fit = epic.loads(LINE + "\nseason = TIME / 4").fit({"t": TIMES, "season": TIMES, "a": TIMES, "x": NOISY}, BOTH)
+    assert fit.observations == 10
