@@ -1,6 +1,6 @@
 """What a model says at the times of some observations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -37,6 +37,7 @@ class Series(NamedTuple):
     times: Floats
     values: Floats
     period: float | None  # if it is a count since the row before
+    reset: float = 0.0  # if it is a count that goes back to zero at each multiple of this
 
     def grid(self, times: Floats, start: float) -> Floats:
         """The output times that give values at `times`. A count needs a row where its period begins."""
@@ -89,7 +90,8 @@ class Comparison:
         names = [name.partition("[")[0] for name in observed.variables]
         read = reachable(names, lambda name: inputs_of(model.variables[name]))
         if read.isdisjoint(copy.target for copy in model.updates.after_row):
-            return Series(observed, rows, data.times[rows], values[rows], None)
+            reset = max((model.variables[name].reset_every for name in read), default=0.0)
+            return Series(observed, rows, data.times[rows], values[rows], None, reset)
         gaps = np.diff(np.unique(data.times[rows]))
         if period is None and not len(gaps):
             raise refusal(f"one count under `{observed.column}` does not show what time it covers", "Pass --period.")
@@ -111,7 +113,7 @@ class Comparison:
                 raise refusal(f"--origin is for dates, and `{self.data.time_column}` has numbers")
             return None
         if given is None:
-            return min(float(own.times[0]) - (own.period or 0) for own in series) - self.start
+            return min(float(own.times[0]) - (own.period or own.reset) for own in series) - self.start
         if (found := day_number(str(given))) is None:
             raise refusal(f"--origin must be a date such as 2020-03-01, not {given}")
         return found
@@ -124,13 +126,25 @@ class Comparison:
             series.times[0],
             "Pass an earlier --origin." if self.data.has_dates else "Pass an earlier --start.",
         )
-        if series.period and first - self.start < series.period / _GAP:
-            message = (
-                f"the count at time {first:g} covers {series.period:g} before it, but the run starts at {self.start:g}"
-            )
+        if (covered := series.period or series.reset) and first - self.start < covered / _GAP:
+            message = f"the count at time {first:g} covers {covered:g} before it, but the run starts at {self.start:g}"
             raise self.data.refusal(message, int(series.rows[0]), hint)
         if first < self.start:
             raise self.data.refusal(f"time {first:g} is before the start at {self.start:g}", int(series.rows[0]), hint)
+        turns = series.times / (series.reset or np.inf)
+        for place in np.flatnonzero(abs(turns - turns.round()) > 1e-7).tolist():
+            message = f"at time {series.times[place]:g}, a count zeroed every {series.reset:g} is only partly made"
+            raise self.data.refusal(
+                message, int(series.rows[place]), "Shift the times, or --origin, onto multiples of that."
+            )
+
+    def warnings(self) -> Iterator[Diagnostic]:
+        for own in self.series:
+            if own.reset and _GAP * own.reset < (gap := np.diff(np.unique(own.times)).min(initial=np.inf)) < np.inf:
+                message = (
+                    f"`{own.observed.column}` has a row every {gap:g}; the model covers only the last {own.reset:g}"
+                )
+                yield Diagnostic("W903", message, None, "If a row counts all since the one before, change zero_every.")
 
     def notes(self) -> list[str]:
         data = self.data
@@ -139,11 +153,19 @@ class Comparison:
             found = [f"Time is in days, and time 0 is {self.date(0)}."]
         if self._is_unnamed:
             found.append(f"The model is compared with {listing(own.observed.column for own in self.series)}.")
-        return found + [
-            f"Each count of `{own.observed.column}` covers a time of {own.period:g}."
-            for own in self.series
-            if own.period
-        ]
+        for own in self.series:
+            gaps, covered = np.diff(np.unique(own.times)), own.period or own.reset
+            if own.period and not np.allclose(gaps[gaps < _GAP * covered], covered):
+                found.append(
+                    f"Each count of `{own.observed.column}` covers the time since the row before, about {covered:g}."
+                )
+            elif covered:
+                found.append(f"Each count of `{own.observed.column}` covers a time of {covered:g}, up to its own.")
+            if len(gaps) + 1 < len(own.times):
+                found.append(
+                    f"Rows of `{own.observed.column}` with the same time are taken as repeats, and not added up."
+                )
+        return found
 
     def predict(
         self, members: Mapping[str, Any], wrt: tuple[str, ...] | None = None, times: Sequence[Floats] | None = None

@@ -72,6 +72,9 @@ class Data:
         return headings, [row for row, skip in zip(rows[first:], is_remark[first:], strict=True) if not skip]
 
     def _from_columns(self, source: Any) -> tuple[list[str], list[Row]]:
+        index = getattr(source, "index", None)
+        if hasattr(source, "reset_index") and (any(getattr(index, "names", ())) or index.dtype.kind == "M"):  # type: ignore[union-attr]
+            source = source.reset_index()
         try:
             columns = {str(name): [_cell(value) for value in values] for name, values in source.items()}
             rows = [Row(number, list(cells)) for number, cells in enumerate(zip(*columns.values(), strict=True), 1)]

@@ -92,7 +92,9 @@ def compare(solver: Solver, scenarios: Mapping[str, Mapping[str, Any]], select: 
     of_rows = {copy.target for copy in model.updates.after_row}
     for element in first.elements:
         name = element.partition("[")[0]
-        is_count = name in model.variables and of_rows & reachable([name], lambda own: inputs_of(model.variables[own]))
+        read = reachable({name} & model.variables.keys(), lambda own: inputs_of(model.variables[own]))
+        resets = {model.variables[own].reset_every for own in read} - {0}
+        is_count = of_rows & read or (len(resets) == 1 and np.allclose(np.diff(first.time), max(resets)))
         paths = {scenario: many[element].reshape(-1, len(first.time)) for scenario, many in runs.items()}
         measures: dict[str, Any] = (
             {"total": np.sum} if is_count else {"peak": np.max, "final": lambda own, axis: own[:, -1]}

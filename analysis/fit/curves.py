@@ -54,6 +54,8 @@ def _times(objective: Objective, series: Series, stop: float | None) -> Floats:
     spacing = series.period or float(np.diff(np.union1d(times, [comparison.start])).min(initial=np.inf))
     if (count := (end - times[-1]) / spacing + 1e-9) > _MOST_POINTS:
         raise refusal(f"a forecast to {end:g} would have more than {_MOST_POINTS:,} rows")
+    gaps = zip(times[1:], np.rint(np.diff(times) / spacing), strict=True) if series.period else ()
+    times = np.union1d(times, [end - spacing * back for end, periods in gaps for back in range(1, int(periods))])
     return np.append(times, times[-1] + spacing * np.arange(1, int(count) + 1))
 
 

@@ -28,7 +28,7 @@ def plot_fit(fit: Fit, path: Path | None) -> Figure:
             label = "95% of new observations" if fit.posterior else "95% of runs"
             top.fill_between(curve.time, curve.low, curve.high, color=COLOURS[0], alpha=0.2, lw=0, label=label)
         if curve.time[-1] > curve.data_time[-1]:
-            top.axvline(curve.data_time[-1], color="0.5", ls=":", label="end of the data")
+            top.axvline(curve.data_time[-1], color="0.5", ls=":", label="end of the fitted data")
         top.legend(frameon=False)
         top.tick_params(labelbottom=False)
         bottom.axhline(0, color="black", lw=0.8)

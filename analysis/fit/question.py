@@ -73,7 +73,12 @@ class _Fitting:
         )
         self.comparison.solver = self.comparison.solver._replace(options=chosen)
         self.objective = Objective(self.comparison, self.unknowns, loss, question.sd, question.statistic, distance)
-        self.notes, self.warnings, self.jobs = self.comparison.notes(), list[Diagnostic](), options.jobs
+        self.notes, self.warnings, self.jobs = self.comparison.notes(), list(self.comparison.warnings()), options.jobs
+        # Fitted initial values belong to their time, so that must go with them.
+        if options.start is not None and "start" in subject.model.settings:
+            self.params = {**self.params, subject.model.settings["start"]: float(options.start)}
+        elif options.start:
+            self.notes.append(f"With these values, pass --start {options.start:g} to other commands too.")
 
     def _stage(self, first: float, last: float) -> Progress:
         return lambda done: self._progress(first + (last - first) * done) if self._progress else None
@@ -187,7 +192,7 @@ class _Fitting:
 
     def _of_optimum(self, best: Optimum) -> Iterator[Diagnostic]:
         unknowns, values = self.unknowns, self.unknowns.values(best.position)
-        at_bounds = []
+        at_bounds: list[str] = []
         for own, value, is_at in zip(unknowns.all, values.tolist(), unknowns.is_at_bound(best.position), strict=True):
             if is_at and own is DISPERSION and value > 1:
                 self.notes.append("The counts vary no more than Poisson counts do, so --loss poisson would serve.")

@@ -15,7 +15,7 @@ from epic.api.model import Model, load
 from epic.api.studies.commands import carry_out
 from epic.api.studies.folder import REPORT, Folder, digest, versions, write_whole
 from epic.api.studies.report import as_html
-from epic.api.studies.steps import Step, Study, error, read_study
+from epic.api.studies.steps import Step, Study, accepted, error, read_study
 from epic.dsl.diagnostics import Diagnostic, EpicError, EpicWarning
 from epic.dsl.textfile import read_bytes, recording
 from epic.runtime.ensemble.journal import Journal
@@ -124,6 +124,9 @@ class _Conductor:
     def take(self, step: Step, inputs: _Inputs, engine: dict[str, Any]) -> float | None:
         """Returns the seconds that it took, unless the step was up to date."""
         fitted = self.entries[step.after]["fitted"] if step.after else {}
+        if step.after and "start" in accepted(step.command) - step.options.keys():
+            earlier = self.entries[step.after]["options"]
+            step = step._replace(options=step.options | {key: earlier[key] for key in earlier.keys() & {"start"}})
         params = inputs.shared | (self.entries[step.after]["params"] | fitted if step.after else {}) | inputs.own
         options = json.loads(
             json.dumps(step.options | ({"around": step.around} if step.around else {}), default=_as_text)

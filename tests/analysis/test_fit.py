@@ -275,3 +275,25 @@ def test_a_loss_of_ones_own():
 def test_a_column_that_only_tells_the_time_is_not_compared():
     fit = epic.loads(LINE + "\nseason = TIME / 4").fit({"t": TIMES, "season": TIMES, "a": TIMES, "x": NOISY}, BOTH)
     assert fit.observations == 10
+
+
+ZEROED = "deriv(n) <- k\ninitial(n, zero_every = 7) <- 0\nk <- parameter(1)"
+
+
+def test_a_counter_that_is_zeroed_starts_a_period_before_the_first_date():
+    frame = pd.DataFrame({"n": [20, 22, 21]}, index=pd.date_range("2020-03-01", periods=3, freq="7D"))
+    fit = epic.loads(ZEROED).fit(frame, "k", loss="poisson")
+    assert (fit.parameters["k"], fit.origin) == (pytest.approx(3, rel=1e-4), "2020-02-23")
+
+
+def test_data_that_do_not_keep_step_with_such_a_counter():
+    model = epic.loads(ZEROED)
+    assert "only partly made" in refusal(lambda: model.fit({"t": [6, 13, 20], "n": [20, 22, 21]}, "k")).message
+    with pytest.warns(epic.EpicWarning, match="covers only the last 7"):
+        model.fit({"t": [14, 28, 42], "n": [20, 22, 21]}, "k")
+
+
+def test_the_start_goes_with_the_fitted_values():
+    model = epic.loads(LINE)
+    fit = model.fit({"t": TIMES, "x": NOISY}, BOTH, start=-7)
+    assert model.run(fit.params, times=[0])["x"][0] == pytest.approx(stats.linregress(TIMES, NOISY).intercept)

@@ -36,7 +36,7 @@ def test_a_forecast_with_its_files(tmp_path):
     files = {"--plot": tmp_path / "fit.svg", "--curves": tmp_path / "curves.csv", "--draws": tmp_path / "draws.csv"}
     done = invoke("fit", *SCHOOL, "--until", 9, "--stop", 14, "--posterior", 200, "--seed", 1, *sum(files.items(), ()))
     assert "over 9 observations" in done.stdout
-    assert "end of the data" in files["--plot"].read_text()
+    assert "end of the fitted data" in files["--plot"].read_text()
     time, _, fitted, low, high = files["--curves"].read_text().split()[-1].split(",")
     assert (time, float(low) < float(fitted) < float(high)) == ("14", True)
     assert len(files["--draws"].read_text().split()) == 1 + 32 * 150
