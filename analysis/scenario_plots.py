@@ -18,16 +18,17 @@ def plot_scenarios(result: Scenarios, path: Path | None) -> Figure:
     grid = figure.add_gridspec(len(shown), 4)
     for row, element in enumerate(shown):
         axes = styled(figure.add_subplot(grid[row, :2]))
+        outcomes = [own for own in result.outcomes.each if own.variable == element]
+        is_count = outcomes[0].kind == "total" and len(first.time) > 1
+        drawn = slice(int(is_count), None)  # nothing is counted before the first row
         for (name, many), colour in zip(result.runs.items(), colours, strict=True):
-            median, low, high = (many.summary().curves(own)[element] for own in ("median", "q025", "q975"))
-            axes.plot(many.time, median, color=colour, lw=1.8, label=name)
-            axes.fill_between(many.time, low, high, color=colour, alpha=0.15, lw=0)
+            median, low, high = (many.summary().curves(own)[element][drawn] for own in ("median", "q025", "q975"))
+            axes.plot(many.time[drawn], median, color=colour, lw=1.8, label=name)
+            axes.fill_between(many.time[drawn], low, high, color=colour, alpha=0.15, lw=0)
         axes.set_xlabel("time")
         axes.margins(x=0)
         axes.legend(frameon=False)
-        outcomes = [own for own in result.outcomes.each if own.variable == element]
-        is_count = outcomes[0].kind == "total" and len(first.time) > 1
-        axes.set_title(f"{element} in each {np.diff(first.time)[0]:g}" if is_count else element, loc="left")
+        axes.set_title(f"{element}, counted every {np.diff(first.time)[0]:g}" if is_count else element, loc="left")
         for place, (_, kind, values) in enumerate(outcomes):
             axes = styled(figure.add_subplot(grid[row, 2 + place : 3 + place if len(outcomes) > 1 else 4]))
             sound = [own[~np.isnan(own)] for own in values.values()]
