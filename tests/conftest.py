@@ -10,6 +10,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True, scope="session")
 def strict_compiler_and_own_cache(tmp_path_factory):
     """Every model in the tests is compiled with warnings as errors."""
-    os.environ["EPIC_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    base = tmp_path_factory.getbasetemp()  # the workers of one run share what they compile
+    os.environ["EPIC_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
     os.environ["EPIC_CFLAGS"] = os.environ.get("EPIC_CFLAGS", "") + " -Wall -Wextra -Werror"
     os.environ["MPLBACKEND"] = "agg"

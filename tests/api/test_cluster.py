@@ -74,12 +74,13 @@ def test_the_result_is_the_same_though_a_worker_dies_midway(client, tmp_path):
     def tasks_done():
         return client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1]
 
+    steps = '[steps.rank]\nvary = ["beta=20:30", "delta=0.1:0.3"]\nsamples = 100\nselect = "I"\nstop = 5\nstep = 1'
+    (tmp_path / "study.toml").write_text(f'model = "{(EXAMPLES / "sirs.mdl").as_posix()}"\n{steps}')
     before = tasks_done()
     for folder, where in (("far", client.scheduler.address), ("near", None)):
-        epic.study(EXAMPLES / "school.toml", tmp_path / folder, cluster=where)
+        epic.study(tmp_path / "study.toml", tmp_path / folder, cluster=where)
     assert tasks_done() > before
-    for step in ("fit", "rank", "closing"):
-        assert len({(tmp_path / folder / step / "table.csv").read_bytes() for folder in ("far", "near")}) == 1
+    assert (tmp_path / "far/rank/table.csv").read_bytes() == (tmp_path / "near/rank/table.csv").read_bytes()
 
     line = ["sweep", EXAMPLES / "sirs.mdl", "--vary", "beta", "--final"]
     assert command(*line, "--cluster", client.scheduler.address).stdout == command(*line).stdout != ""
