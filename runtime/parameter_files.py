@@ -41,7 +41,7 @@ def _from_json(text: str) -> dict[str, Any]:
 
 def _of_fit(report: dict[str, Any]) -> dict[str, Any]:
     if report.get("version") != FIT_VERSION:
-        raise ValueError(f"it is a fit of version {report.get('version')}, and this epic reads {FIT_VERSION}")
+        raise ValueError(f"it is a fit of version {report.get('version')!r}, and this epic reads {FIT_VERSION}")
     fixed, fitted = report.get("fixed", {}), report.get("parameters")
     if not (isinstance(fixed, dict) and isinstance(fitted, dict)):
         raise ValueError("this fit has no `parameters`")
