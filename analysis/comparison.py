@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epic.analysis.counts import counting
 from epic.analysis.data import Data, day_number
 from epic.analysis.observed import Observed, from_likelihoods, from_options
 from epic.analysis.solver import Solver
 from epic.analysis.tables import Floats, Integers
 from epic.dsl.constants import Constants
 from epic.dsl.diagnostics import Diagnostic, InputError, listing
-from epic.dsl.model import inputs_of, reachable
 from epic.runtime.ensemble.result import Ensemble
 from epic.runtime.settings import refusal
 
@@ -88,10 +88,9 @@ class Comparison:
             raise data.refusal(f"there is no value under `{observed.column}`")
         rows = rows[np.argsort(data.times[rows], kind="stable")]
         names = [name.partition("[")[0] for name in observed.variables]
-        read = reachable(names, lambda name: inputs_of(model.variables[name]))
-        if read.isdisjoint(copy.target for copy in model.updates.after_row):
-            reset = max((model.variables[name].reset_every for name in read), default=0.0)
-            return Series(observed, rows, data.times[rows], values[rows], None, reset)
+        is_since_row, resets = counting(model, names)
+        if not is_since_row:
+            return Series(observed, rows, data.times[rows], values[rows], None, max(resets, default=0.0))
         gaps = np.diff(np.unique(data.times[rows]))
         if period is None and not len(gaps):
             raise refusal(f"one count under `{observed.column}` does not show what time it covers", "Pass --period.")

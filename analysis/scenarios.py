@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from epic.analysis.counts import counting
 from epic.analysis.solver import Solver
 from epic.analysis.tables import File, Floats, Table, as_path
 from epic.dsl.diagnostics import Diagnostic
-from epic.dsl.model import inputs_of, reachable
 from epic.runtime.ensemble.result import Ensemble
 from epic.runtime.ensemble.spread import exact_spread
 from epic.runtime.ensemble.summary import FIGURES
@@ -89,12 +89,10 @@ def compare(solver: Solver, scenarios: Mapping[str, Mapping[str, Any]], select: 
             "the scenarios must have the same times and variables", "Choose those with `stop`, `step` and `select`."
         )
     model, outcomes = solver.subject.model, []
-    of_rows = {copy.target for copy in model.updates.after_row}
     for element in first.elements:
         name = element.partition("[")[0]
-        read = reachable({name} & model.variables.keys(), lambda own: inputs_of(model.variables[own]))
-        resets = {model.variables[own].reset_every for own in read} - {0}
-        is_count = of_rows & read or (len(resets) == 1 and np.allclose(np.diff(first.time), max(resets)))
+        is_since_row, resets = counting(model, {name} & model.variables.keys())
+        is_count = is_since_row or (len(resets) == 1 and np.allclose(np.diff(first.time), max(resets)))
         paths = {scenario: many[element].reshape(-1, len(first.time)) for scenario, many in runs.items()}
         measures: dict[str, Any] = (
             {"total": np.sum} if is_count else {"peak": np.max, "final": lambda own, axis: own[:, -1]}

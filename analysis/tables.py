@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epic.dsl.diagnostics import Diagnostic, suggestion
 from epic.runtime import export
+from epic.runtime.result import NotInResult
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
@@ -48,3 +50,16 @@ def elasticity(sensitivity: Floats, value: Floats | float, parameters: Floats) -
 
 def as_path(path: File | None) -> Path | None:
     return None if path is None else Path(path)
+
+
+def place_of(name: str, known: Sequence[str]) -> int:
+    if name not in known:
+        raise NotInResult(Diagnostic("E401", f"the result has no `{name}`", None, suggestion(str(name), known)))
+    return known.index(name)
+
+
+def over_time(table: Floats, names: tuple[str, str], variables: Sequence[str], parameters: Sequence[str]) -> Floats:
+    """Of a table by time, variable and parameter."""
+    if not isinstance(names, tuple) or len(names) != 2:
+        raise NotInResult(Diagnostic("E401", 'give a variable and a parameter, as in result["I", "beta"]'))
+    return table[:, place_of(names[0], variables), place_of(names[1], parameters)]

@@ -125,13 +125,18 @@ def _distribution(name: str, kind: str, text: str) -> Distribution:
     return Distribution(kind, arguments)
 
 
-def _number(name: str, text: str) -> float:
+def as_number(text: str) -> float:
+    """A number or a fraction; NaN if it is neither."""
     top, slash, bottom = text.partition("/")
     try:
-        if math.isfinite(found := float(top) / float(bottom) if slash else float(top)):
-            return found
+        return float(top) / float(bottom) if slash else float(top)
     except (ValueError, ZeroDivisionError):
-        pass
+        return math.nan
+
+
+def _number(name: str, text: str) -> float:
+    if math.isfinite(found := as_number(text)):
+        return found
     hint = f"Write {name}=0.1:0.5, {name}=0:48:5, {name}=0,0.1,0.2 or '{name}~lognormal(0,0.5)'."
     raise _error(f"`{text.strip()}` is not a number, in the values of `{name}`", hint)
 

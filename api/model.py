@@ -21,6 +21,7 @@ from epic.runtime.elements import split_names
 from epic.runtime.parameter_files import read_parameters
 from epic.runtime.result import Result
 from epic.runtime.settings import Options
+from epic.runtime.simulate import checked_seed
 
 if TYPE_CHECKING:
     from epic.analysis.dynamics.results import Bifurcations, Equilibria
@@ -255,6 +256,7 @@ class Model:
         from epic.analysis.rank.question import Question, rank
         from epic.analysis.solver import Solver
 
+        seed = checked_seed(seed)  # the distances of a random model must follow a drawn one too
         solver = Solver(
             self._subject, _as_mapping(params), _options(run)._replace(seed=seed, jobs=jobs), cluster, progress
         )

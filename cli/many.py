@@ -9,10 +9,12 @@ import click
 import epic
 from epic.cli.common import Command, say, together
 
-worker_options = together(
-    click.option("--seed", type=int, help="For anything random. By default one is drawn and reported."),
+machine_options = together(
     click.option("--jobs", type=int, metavar="N", help="Threads for the runs.  [default: all cores]"),
     click.option("--cluster", metavar="ADDRESS", help="Make the runs on this Dask scheduler, as in tcp://host:8786."),
+)
+worker_options = together(
+    click.option("--seed", type=int, help="For anything random. By default one is drawn and reported."), machine_options
 )
 
 

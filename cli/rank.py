@@ -10,7 +10,7 @@ import click
 
 import epic
 from epic.cli import common, report
-from epic.cli.many import report_seed
+from epic.cli.many import machine_options, report_seed
 from epic.cli.progress import progress_bar
 
 _MOST_VARIABLES, _MOST_PARAMETERS, _MOST_CURVES = 6, 8, 4
@@ -58,8 +58,7 @@ _MOST_VARIABLES, _MOST_PARAMETERS, _MOST_CURVES = 6, 8, 4
 @common.times_option
 @common.max_steps_option
 @click.option("--seed", type=int, help="For the samples. By default one is drawn and reported.")
-@click.option("--jobs", type=int, metavar="N", help="Threads for the runs.  [default: all cores]")
-@click.option("--cluster", metavar="ADDRESS", help="Make the runs on this Dask scheduler, as in tcp://host:8786.")
+@machine_options
 @click.option("--save-samples", metavar="FILE", type=common.FILE, help="Write each run's inputs and distance.")
 @common.output_options("the indices over time, and with data the samples by distance,")
 def rank(

@@ -68,8 +68,9 @@ class Kernel:
         """Compiled on first use: `auto` builds the stiff solver only for a run that needs it."""
         if name not in self._solvers:
             with self._compiling:
-                unit = Unit(self.program, self.layout, name)
-                self._solvers.setdefault(name, Solver(load_library(unit), unit.nodes))
+                if name not in self._solvers:  # else another thread made it meanwhile
+                    unit = Unit(self.program, self.layout, name)
+                    self._solvers[name] = Solver(load_library(unit), unit.nodes)
         return self._solvers[name]
 
     def in_lanes(self, solver: str, varied: frozenset[str]) -> Any:

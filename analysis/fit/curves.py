@@ -8,7 +8,6 @@ import numpy as np
 from epic.analysis.comparison import Series
 from epic.analysis.fit.objective import OWN, STATISTICS, Objective
 from epic.analysis.tables import Floats, Table
-from epic.dsl.model import inputs_of, reachable
 from epic.runtime.settings import refusal
 
 _POINTS, _MOST_POINTS, DRAWS, _NOISES = 200, 100_000, 2000, 10
@@ -46,10 +45,7 @@ def _times(objective: Objective, series: Series, stop: float | None) -> Floats:
     """A count, or a model that moves in steps, keeps to the spacing of the data."""
     comparison, times = objective.comparison, np.unique(series.times)
     model, end = comparison.solver.subject.model, max(times[-1], stop or -np.inf)
-    read = reachable(series.observed.variables, lambda name: inputs_of(model.variables[name]))
-    if not (
-        series.period or model.discrete or objective.is_random or any(model.variables[own].reset_every for own in read)
-    ):
+    if not (series.period or series.reset or model.discrete or objective.is_random):
         return np.union1d(np.linspace(comparison.start, end, _POINTS + 1), times)
     spacing = series.period or float(np.diff(np.union1d(times, [comparison.start])).min(initial=np.inf))
     if (count := (end - times[-1]) / spacing + 1e-9) > _MOST_POINTS:

@@ -9,7 +9,7 @@ import numpy as np
 from epic.analysis.solver import Solver
 from epic.analysis.sweep import sweep_members
 from epic.analysis.tables import Floats
-from epic.analysis.vary import Distribution, Range, Spec, Vary, read_vary
+from epic.analysis.vary import Distribution, Range, Spec, Vary, as_number, read_vary
 from epic.dsl import boxes
 from epic.dsl.constants import Constants
 from epic.runtime.elements import split_names
@@ -124,11 +124,7 @@ def read_shares(solver: Solver, shares: Shares) -> tuple[Group, ...]:
 
 def _group(solver: Solver, listed: str | Iterable[str], total: str) -> Group:
     hint = "Write --shares 'init S,init R=1000'."
-    top, slash, bottom = total.partition("/")
-    try:
-        size = float(top) / float(bottom) if slash else float(top)
-    except (ValueError, ZeroDivisionError):
-        size = math.nan
+    size = as_number(total)
     if not 0 < size < math.inf:
         raise refusal(f"shares need a total above zero, not `{total}`", hint)
     names = [element for name in split_names(listed) or () for element in elements_of(solver, name.strip())]

@@ -1,6 +1,5 @@
 """From what the user asks of `epic rank` to its answer."""
 
-import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,6 @@ from epic.analysis.solver import Solver
 from epic.analysis.vary import Vary
 from epic.dsl.diagnostics import Diagnostic, listing, suggestion
 from epic.runtime.settings import refusal
-from epic.runtime.simulate import checked_seed
 
 _METHODS: dict[str, type[Method]] = {"prcc": Prcc, "sobol": Sobol, "morris": Morris, "subspace": Subspace}
 _OF_SHARES = {
@@ -39,12 +37,12 @@ class Question(NamedTuple):
     target: Target | None
     comparison: Comparison | None
     distance: Distance | None
-    seed: int | None
+    seed: int
 
 
 def rank(solver: Solver, question: Question) -> Ranking:
     _check(question)
-    seed, comparison = checked_seed(question.seed), question.comparison
+    seed, comparison = question.seed, question.comparison
     method = _method(solver, question, np.random.default_rng(seed))
     if (count := len(next(iter(method.members.values()))) // method.members_per_sample) < method.fewest_samples:
         raise refusal(f"{count} samples are too few for these inputs: the least is {method.fewest_samples}")
@@ -58,7 +56,7 @@ def rank(solver: Solver, question: Question) -> Ranking:
         message = f"the model is random, and its noise counts towards every {inflated}"
         warnings.append(Diagnostic("W802", message, None, "Use a deterministic --method, or --by prcc."))
     if comparison is not None:
-        distance, more = distances(_seeded(comparison, seed), method.members, question.distance)
+        distance, more = distances(comparison, method.members, question.distance)
         warnings += more
     return Ranking(
         question.by,
@@ -123,10 +121,3 @@ def _from_table(solver: Solver, question: Question) -> Method:
     if question.by == "prcc":
         return Prcc(members, groups)
     return Subspace(members, np.column_stack([np.full(len(own), own.std()) for own in members.values()]))
-
-
-def _seeded(comparison: Comparison, seed: int) -> Comparison:
-    """So that a seed that was drawn repeats the distances of a random model too."""
-    found, solver = copy.copy(comparison), comparison.solver
-    found.solver = solver._replace(options=solver.options._replace(seed=seed))
-    return found

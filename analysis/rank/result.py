@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epic.analysis.tables import File, Floats, Mask, Table, as_path
-from epic.dsl.diagnostics import Diagnostic, counted, suggestion
-from epic.runtime.result import NotInResult
+from epic.analysis.tables import File, Floats, Mask, Table, as_path, over_time, place_of
+from epic.dsl.diagnostics import Diagnostic, counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +24,7 @@ class Samples(Table):
         return len(self.failed)
 
     def __getitem__(self, name: str) -> Floats:
-        return self.inputs[list(self.inputs)[_place(name, list(self.inputs))]]
+        return self.inputs[list(self.inputs)[place_of(name, list(self.inputs))]]
 
     def arrays(self) -> dict[str, Any]:
         own = {"failed": self.failed.astype(int)} | ({} if self.distance is None else {"distance": self.distance})
@@ -69,13 +68,11 @@ class Ranking(Table):
         return _INDEX_NAMES[self.by]
 
     def __getitem__(self, names: tuple[str, str]) -> Floats:
-        if not isinstance(names, tuple) or len(names) != 2:
-            raise NotInResult(Diagnostic("E401", 'give a variable and a parameter, as in result["I", "beta"]'))
-        return self.index[:, _place(names[0], self.variables), _place(names[1], self.parameters)]
+        return over_time(self.index, names, self.variables, self.parameters)
 
     def rows_with_index(self, variable: str) -> list[int]:
         """The places in `time` at which a variable has indices."""
-        return np.flatnonzero(~np.isnan(self.index[:, _place(variable, self.variables), 0])).tolist()
+        return np.flatnonzero(~np.isnan(self.index[:, place_of(variable, self.variables), 0])).tolist()
 
     def ranking(self, variable: str) -> dict[str, float]:
         """The parameters, the most influential first, each with the mean size of its index over time. For Sobol,
@@ -117,9 +114,3 @@ class Ranking(Table):
     def __repr__(self) -> str:
         sizes = f"{counted(len(self.parameters), 'input')} for {counted(len(self.variables), 'variable')}"
         return f"<epic.Ranking by {self.by} of {sizes} at {counted(len(self.time), 'time')}>"
-
-
-def _place(name: str, known: Sequence[str]) -> int:
-    if name not in known:
-        raise NotInResult(Diagnostic("E401", f"the result has no `{name}`", None, suggestion(str(name), known)))
-    return known.index(name)

@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from epic.analysis.counts import counting
 from epic.analysis.subject import Subject
 from epic.dsl.diagnostics import Diagnostic, InputError, Report
 from epic.dsl.expr import ONE, ZERO, Ref, add, mul
 from epic.dsl.lowering.draft import Draft
-from epic.dsl.model import Model, inputs_of, reachable
+from epic.dsl.model import Model
 from epic.runtime.values import find_variable
 
 Expressions = Mapping[str, str] | Iterable[str] | str | None
@@ -76,10 +77,9 @@ def with_expressions(
 def with_summaries(model: Model, quantities: Sequence[Quantity]) -> tuple[Model, list[str]]:
     """With a new variable for each quantity: its integral, or else its value."""
     draft, names = Draft(model, Report()), []
-    of_rows = {copy.target for copy in model.updates.after_row}
     for number, (label, summary, name) in enumerate(quantities):
         source = model.variables[model.variables[name].current or name]
-        if summary not in ("", "final") and of_rows & reachable([name], lambda own: inputs_of(model.variables[own])):
+        if summary not in ("", "final") and counting(model, [name]).is_since_row:
             message = f"incidence without a period depends on the output times, so `{label}` cannot use it"
             raise InputError(Diagnostic("E225", message, None, "Give it a period, as in incidence(infection, 7)."))
         names.append(own := f"quantity#{number}")

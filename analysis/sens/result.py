@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from epic.analysis.tables import File, Floats, Table, as_path, elasticity
-from epic.dsl.diagnostics import Diagnostic, suggestion
-from epic.runtime.result import NotInResult
+from epic.analysis.tables import File, Floats, Table, as_path, elasticity, over_time, place_of
+from epic.dsl.diagnostics import Diagnostic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,14 +48,12 @@ class Sensitivities(Table):
         return elasticity(self.sensitivity, self.value, self.parameter_values)
 
     def __getitem__(self, names: tuple[str, str]) -> Floats:
-        if not isinstance(names, tuple) or len(names) != 2:
-            raise NotInResult(Diagnostic("E401", 'give a variable and a parameter, as in result["I", "beta"]'))
-        return self.sensitivity[:, _place(names[0], self.variables), _place(names[1], self.parameters)]
+        return over_time(self.sensitivity, names, self.variables, self.parameters)
 
     def ranking(self, variable: str) -> dict[str, float]:
         """The parameters, the most influential first. For a final value, integral or peak, the numbers are its
         elasticities. For a curve, each is p dx/dp where that is largest, as a share of the curve's own peak."""
-        column = _place(variable, self.variables)
+        column = place_of(variable, self.variables)
         if self.outputs[column].is_summary:
             scores = self.elasticity[-1, column]
         else:
@@ -114,9 +111,3 @@ class Sensitivities(Table):
     def __repr__(self) -> str:
         sizes = f"{len(self.outputs)} variables to {len(self.parameters)} parameters at {len(self.time)} times"
         return f"<epic.Sensitivities of {sizes}>"
-
-
-def _place(name: str, known: Sequence[str]) -> int:
-    if name not in known:
-        raise NotInResult(Diagnostic("E401", f"the result has no `{name}`", None, suggestion(str(name), known)))
-    return known.index(name)
